@@ -1,0 +1,1 @@
+"""Dynamics of food webs whose species change their behaviour."""
