@@ -1,0 +1,304 @@
+"""The food web: named species, and links from resources to their consumers."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from html import escape
+from numbers import Integral, Real
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from trophon.errors import InputError, suggest
+from trophon.webs.limits import MAX_LINKS, MAX_SPECIES, check_limit
+from trophon.webs.paths import Floats, Indices, Mask, prey_averaged_levels, reached
+
+Species = Iterable[str] | Iterable[int] | NDArray[Any]
+"""Some species, by name or by index."""
+
+_Array = TypeVar("_Array", bound=NDArray[Any])
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class FoodWeb:
+    """Who eats whom. Link `i` runs from `resources[i]` to `consumers[i]`. A web cannot be changed once made.
+
+    Args:
+        names: The species, each named once.
+        resources: The species eaten on each link, by name or index.
+        consumers: The species that eats on each link, by name or index.
+        masses: Body masses in any one unit, as a list or by name. NaN, or a name left out, is a missing mass.
+        metabolic_types: Such as "invertebrate", as a list or by name. "" is an unknown type.
+        nonliving: Detritus and the like, as names, indices or a mask. They have no resources.
+    """
+
+    names: tuple[str, ...]
+    resources: Indices
+    consumers: Indices
+    masses: Floats | None
+    metabolic_types: tuple[str, ...] | None
+
+    def __init__(
+        self,
+        names: Iterable[str],
+        resources: Species,
+        consumers: Species,
+        *,
+        masses: Iterable[float] | Mapping[str, float] | None = None,
+        metabolic_types: Iterable[str] | Mapping[str, str] | None = None,
+        nonliving: Species | None = None,
+    ) -> None:
+        state = vars(self)
+        state["names"] = _checked_names(names)
+        state["resources"] = _frozen(self._indices(resources, "resources"))
+        state["consumers"] = _frozen(self._indices(consumers, "consumers"))
+        self._check_links()
+        state["masses"] = None if masses is None else _frozen(self._checked_masses(masses))
+        state["metabolic_types"] = None if metabolic_types is None else self._checked_types(metabolic_types)
+        if nonliving is not None:
+            state["nonliving"] = _frozen(self._mask(nonliving, "nonliving"))
+            if (fed := self.nonliving & ~self.basal).any():
+                raise InputError(f"nonliving: {self._listed(fed)} cannot feed. Remove the links into them.")
+
+    @classmethod
+    def _unchecked(
+        cls, names: tuple[str, ...], resources: Indices, consumers: Indices, masses: Floats | None = None
+    ) -> FoodWeb:
+        """For generators: their webs are valid by construction, and checking would cost more than drawing."""
+        web = object.__new__(cls)
+        vars(web).update(
+            names=names,
+            resources=_frozen(resources),
+            consumers=_frozen(consumers),
+            masses=None if masses is None else _frozen(masses),
+            metabolic_types=None,
+        )
+        return web
+
+    @property
+    def n_species(self) -> int:
+        return len(self.names)
+
+    @property
+    def n_links(self) -> int:
+        return self.resources.size
+
+    @property
+    def connectance(self) -> float:
+        """Links / species^2."""
+        return self.n_links / self.n_species**2
+
+    @cached_property
+    def link_names(self) -> tuple[str, ...]:
+        """Each link as "resource->consumer"."""
+        pairs = zip(self.resources.tolist(), self.consumers.tolist(), strict=True)
+        return tuple(f"{self.names[resource]}->{self.names[consumer]}" for resource, consumer in pairs)
+
+    @cached_property
+    def nonliving(self) -> Mask:
+        """The nodes marked as detritus or the like."""
+        return _frozen(np.zeros(self.n_species, dtype=bool))
+
+    @cached_property
+    def basal(self) -> Mask:
+        """The species with no resource at all. One that eats only itself is not basal."""
+        return _frozen(np.bincount(self.consumers, minlength=self.n_species) == 0)
+
+    @cached_property
+    def producers(self) -> Mask:
+        """The species with no resource but themselves."""
+        return _frozen(np.bincount(self.consumers[self.consumers != self.resources], minlength=self.n_species) == 0)
+
+    @cached_property
+    def isolated(self) -> Mask:
+        """The species on no link."""
+        return _frozen(self.basal & (np.bincount(self.resources, minlength=self.n_species) == 0))
+
+    @cached_property
+    def unrooted(self) -> Mask:
+        """The consumers with no path to a producer. They have no trophic level."""
+        return _frozen(~reached(self.producers, self.resources, self.consumers))
+
+    def index(self, name: str) -> int:
+        """The position of a species in `names`."""
+        if name not in self._positions:
+            raise InputError(f"The web has no species '{name}'. {suggest(name, self.names)}")
+        return self._positions[name]
+
+    def trophic_levels(self, self_links: bool = False) -> Floats:
+        """1 + the mean level of each species' resources. Cannibalism counts only with `self_links`."""
+        stranded = ~reached(self.basal, self.resources, self.consumers) if self_links else self.unrooted
+        if stranded.any():
+            fix = "Leave self_links off, or give" if not self.unrooted.any() else "Give"
+            raise InputError(
+                f"Trophic levels are undefined: no path leads to a producer from {self._listed(stranded)}. "
+                f"{fix} them a resource that has one, or drop them (for a file, with drop_unrooted = true)."
+            )
+        counted = slice(None) if self_links else self.resources != self.consumers
+        return prey_averaged_levels(self.n_species, self.resources[counted], self.consumers[counted])
+
+    def subweb(self, keep: Species) -> FoodWeb:
+        """The species in `keep` (names, indices or a mask) and the links among them, in their present order."""
+        kept = self._mask(keep, "keep")
+        links = kept[self.resources] & kept[self.consumers]
+        position = np.cumsum(kept) - 1
+        chosen = np.flatnonzero(kept).tolist()
+        return FoodWeb(
+            [self.names[i] for i in chosen],
+            position[self.resources[links]],
+            position[self.consumers[links]],
+            masses=None if self.masses is None else self.masses[kept],
+            metabolic_types=None if self.metabolic_types is None else [self.metabolic_types[i] for i in chosen],
+            nonliving=self.nonliving[kept],
+        )
+
+    def to_table(self) -> dict[str, Any]:
+        """The web as a study file's inline `[web]` table, safe to write as TOML or JSON."""
+        table: dict[str, Any] = {
+            "names": list(self.names),
+            "resources": [self.names[i] for i in self.resources.tolist()],
+            "consumers": [self.names[i] for i in self.consumers.tolist()],
+        }
+        if self.masses is not None:
+            # JSON has no NaN, so incomplete masses go by name.
+            known = {name: m for name, m in zip(self.names, self.masses.tolist(), strict=True) if not np.isnan(m)}
+            table["masses"] = list(known.values()) if len(known) == self.n_species else known
+        if self.metabolic_types is not None:
+            table["metabolic_types"] = list(self.metabolic_types)
+        if self.nonliving.any():
+            table["nonliving"] = [self.names[i] for i in np.flatnonzero(self.nonliving)]
+        return table
+
+    def __eq__(self, other: object) -> bool:
+        return self.to_table() == other.to_table() if isinstance(other, FoodWeb) else NotImplemented
+
+    def __hash__(self) -> int:
+        return hash((self.names, self.resources.tobytes(), self.consumers.tobytes()))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Pickling makes arrays writable again.
+        vars(self).update({key: _frozen(v) if isinstance(v, np.ndarray) else v for key, v in state.items()})
+
+    def __repr__(self) -> str:
+        return f"<FoodWeb: {self.n_species} species, {self.n_links} links>"
+
+    def _repr_html_(self) -> str:
+        shown = min(self.n_species, 30)
+        rows = [
+            f"<tr><td>{escape(self.names[i])}</td>"
+            f"<td>{escape(self._listed(self.resources[self.consumers == i]))}</td></tr>"
+            for i in range(shown)
+        ]
+        if shown < self.n_species:
+            rows.append(f'<tr><td colspan="2">and {self.n_species - shown} more species</td></tr>')
+        return (
+            f"<table><caption>FoodWeb: {self.n_species} species, {self.n_links} links, "
+            f"connectance {self.connectance:.3g}</caption>"
+            f"<tr><th>species</th><th>resources</th></tr>{''.join(rows)}</table>"
+        )
+
+    @cached_property
+    def _positions(self) -> dict[str, int]:
+        return {name: i for i, name in enumerate(self.names)}
+
+    def _listed(self, which: Mask | Indices) -> str:
+        return listed([self.names[i] for i in np.arange(self.n_species)[which]])
+
+    def _indices(self, species: Species, key: str) -> Indices:
+        if isinstance(species, np.ndarray) and species.ndim == 1 and species.dtype.kind in "iu":
+            indices = species.astype(np.int64)
+        else:
+            indices = np.array([self._position(item, key) for item in _as_list(species, key)], dtype=np.int64)
+        for outside in indices[(indices < 0) | (indices >= self.n_species)][:1]:
+            self._position(int(outside), key)
+        return indices
+
+    def _position(self, item: object, key: str) -> int:
+        if isinstance(item, str):
+            if item not in self._positions:
+                raise InputError(f"{key}: '{item}' is not among the names. {suggest(item, self.names)}")
+            return self._positions[item]
+        if isinstance(item, Integral) and not isinstance(item, bool) and 0 <= int(item) < self.n_species:
+            return int(item)
+        raise InputError(f"{key}: {item!r} is not a species. Give a name, or an index from 0 to {self.n_species - 1}.")
+
+    def _mask(self, species: Species, key: str) -> Mask:
+        items = _as_list(species, key)
+        if items and all(isinstance(item, bool) for item in items):
+            return np.array(self._per_species(items, key, False))
+        mask = np.zeros(self.n_species, dtype=bool)
+        mask[self._indices(items, key)] = True
+        return mask
+
+    def _per_species(self, values: Iterable[Any], key: str, missing: object) -> list[Any]:
+        if isinstance(values, Mapping):
+            by_position = {self._position(name, key): value for name, value in values.items()}
+            return [by_position.get(i, missing) for i in range(self.n_species)]
+        items = _as_list(values, key)
+        if len(items) != self.n_species:
+            raise InputError(f"{key} has {len(items)} values for {self.n_species} species. Give one per species.")
+        return items
+
+    def _check_links(self) -> None:
+        if self.resources.size != self.consumers.size:
+            raise InputError(
+                f"consumers has {self.consumers.size} entries but resources has {self.resources.size}. "
+                "Give one of each per link."
+            )
+        check_limit(self.n_links, MAX_LINKS, "links")
+        codes = np.sort(self.resources * self.n_species + self.consumers)
+        for code in codes[1:][codes[1:] == codes[:-1]][:1]:
+            resource, consumer = (self.names[i] for i in divmod(code, self.n_species))
+            raise InputError(f"resources and consumers give the link {resource}->{consumer} twice. Give it once.")
+
+    def _checked_masses(self, masses: Iterable[Any]) -> Floats:
+        values = self._per_species(masses, "masses", np.nan)
+        for name, mass in zip(self.names, values, strict=True):
+            if isinstance(mass, bool) or not isinstance(mass, Real) or mass <= 0 or not (mass < 1e300 or mass != mass):
+                raise InputError(f"masses: '{name}' has mass {mass!r}. Give a positive number, or nan if unknown.")
+        return np.array(values, dtype=np.float64)
+
+    def _checked_types(self, metabolic_types: Iterable[Any]) -> tuple[str, ...]:
+        values = self._per_species(metabolic_types, "metabolic_types", "")
+        for name, value in zip(self.names, values, strict=True):
+            if not isinstance(value, str):
+                raise InputError(f"metabolic_types: '{name}' has {value!r}. Give text, such as \"invertebrate\".")
+        return tuple(values)
+
+
+def listed(names: Iterable[str], most: int = 5) -> str:
+    """The first few names, for a message."""
+    items = list(names)
+    shown = ", ".join(name if len(name) <= 60 else name[:57] + "..." for name in items[:most])
+    return shown + (f" and {len(items) - most} more" if len(items) > most else "")
+
+
+def _frozen(array: _Array) -> _Array:
+    array.setflags(write=False)
+    return array
+
+
+def _as_list(values: object, key: str) -> list[Any]:
+    if isinstance(values, np.ndarray):
+        values = values.tolist()
+    if isinstance(values, str | bytes | Mapping) or not isinstance(values, Iterable):
+        raise InputError(f"{key} must be a list, not {values!r}.")
+    return list(values)
+
+
+def _checked_names(names: Iterable[str]) -> tuple[str, ...]:
+    items = _as_list(names, "names")
+    if not items:
+        raise InputError("names is empty. A web needs at least one species.")
+    check_limit(len(items), MAX_SPECIES, "species")
+    for name in items:
+        if not isinstance(name, str) or not name.strip():
+            raise InputError(f"names: {name!r} is not a name. Give each species some text, in quotes.")
+    if len(set(items)) < len(items):
+        repeated = [name for name, count in Counter(items).items() if count > 1]
+        raise InputError(f"names repeats {listed(repeated)}. Give each species a name of its own.")
+    return tuple(map(str, items))

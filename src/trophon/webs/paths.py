@@ -1,0 +1,71 @@
+"""Walks along feeding links, on bare index arrays: who reaches a producer, pieces, trophic levels."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Indices = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+Floats = NDArray[np.float64]
+
+_SWEEPS = 30  # whole-array sweeps beat SciPy's set-up cost on shallow webs, and real webs are shallow
+_DENSE_SPECIES = 600
+
+
+def reached(start: Mask, tails: Indices, heads: Indices) -> Mask:
+    """The species that can be reached from those in `start` along links from tail to head."""
+    seen = start.copy()
+    count = np.count_nonzero(seen)
+    for _ in range(_SWEEPS):
+        seen[heads[seen[tails]]] = True
+        before, count = count, np.count_nonzero(seen)
+        if count in (before, seen.size):
+            return seen
+
+    from scipy.sparse import csr_matrix
+    from scipy.sparse.csgraph import dijkstra
+
+    graph = csr_matrix((np.ones(tails.size), (tails, heads)), shape=(seen.size, seen.size))
+    return np.isfinite(dijkstra(graph, indices=np.flatnonzero(seen), min_only=True))
+
+
+def count_pieces(present: Mask, resources: Indices, consumers: Indices) -> int:
+    """The number of connected groups among the species in `present`."""
+    parent = list(range(present.size))
+
+    def root(i: int) -> int:
+        while parent[i] != i:
+            parent[i] = parent[parent[i]]
+            i = parent[i]
+        return i
+
+    pieces = int(np.count_nonzero(present))
+    among = present[resources] & present[consumers]
+    for resource, consumer in zip(resources[among].tolist(), consumers[among].tolist(), strict=True):
+        a, b = root(resource), root(consumer)
+        if a != b:
+            parent[a] = b
+            pieces -= 1
+            if pieces == 1:
+                break
+    return pieces
+
+
+def prey_averaged_levels(n: int, resources: Indices, consumers: Indices) -> Floats:
+    """Solve level = 1 + mean level of the resources. Every species must have a path to one with no resource."""
+    diet_size = np.bincount(consumers, minlength=n)
+    share = 1.0 / diet_size[consumers]
+    if n <= _DENSE_SPECIES:
+        system = np.eye(n)
+        system[consumers, resources] -= share
+        levels = np.linalg.solve(system, np.ones(n))
+    else:
+        from scipy.sparse import csc_matrix, identity
+        from scipy.sparse.linalg import gmres, spsolve
+
+        sparse = identity(n, format="csc") - csc_matrix((share, (consumers, resources)), shape=(n, n))
+        # Factorising a tangled web fills the matrix in; iterating stalls only on long chains, which factorise well.
+        levels, stalled = gmres(sparse, np.ones(n), rtol=1e-13, restart=60, maxiter=5)
+        if stalled:
+            levels = spsolve(sparse, np.ones(n))
+    levels[diet_size == 0] = 1.0
+    return np.asarray(levels, dtype=np.float64)

@@ -1,0 +1,113 @@
+"""Where a study's webs come from: a generator, a file, or the study file itself."""
+
+import inspect
+from collections import Counter
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from trophon.errors import InputError, suggest
+from trophon.webs.arguments import GENERATOR_ARGUMENTS, check_keys, seed_value, text
+from trophon.webs.foodweb import FoodWeb
+from trophon.webs.generators import GENERATORS, Rejected
+from trophon.webs.modules import MODULES
+from trophon.webs.paths import count_pieces
+
+_LINK_KEYS = ("names", "resources", "consumers")
+_INLINE_KEYS = (*_LINK_KEYS, "masses", "metabolic_types", "nonliving")
+_REJECTIONS = ("reject_isolated", "reject_disconnected", "reject_unrooted")
+
+
+@dataclass(frozen=True)
+class WebSource:
+    """A checked `[web]` table. `web` is the one web it always gives, or None if it gives random ones."""
+
+    web: FoodWeb | None = None
+    _attempt: Callable[[np.random.Generator], FoodWeb] | None = None
+    _species: int = 1
+    _rejections: frozenset[str] = frozenset()
+
+    def draw(self, rng: np.random.Generator, *, needs_levels: bool = False) -> FoodWeb:
+        """A web. With `needs_levels`, random webs whose trophic levels are undefined are drawn again."""
+        if self.web is not None:
+            return self.web
+        assert self._attempt is not None
+        reasons = []
+        attempts = max(20, min(10_000, 100_000_000 // self._species**2))  # a few seconds at any size
+        for _ in range(attempts):
+            try:
+                return self._accepted(self._attempt(rng), needs_levels)
+            except Rejected as rejection:
+                reasons.append(str(rejection))
+        reason, count = Counter(reasons).most_common(1)[0]
+        raise InputError(f"web.generator gave no acceptable web in {attempts:,} tries: {count:,} {reason}.")
+
+    def _accepted(self, web: FoodWeb, needs_levels: bool) -> FoodWeb:
+        if "reject_isolated" in self._rejections and web.isolated.any():
+            raise Rejected("had a species with no link. Ask for more links, or set reject_isolated = false")
+        if (needs_levels or "reject_unrooted" in self._rejections) and web.unrooted.any():
+            raise Rejected("had a consumer with no path to a producer. Ask for fewer links, or for basal species")
+        if "reject_disconnected" in self._rejections:
+            everyone = np.ones(web.n_species, dtype=bool)
+            if count_pieces(everyone, web.resources, web.consumers) > 1:
+                raise Rejected("fell into separate pieces. Ask for more links, or set reject_disconnected = false")
+        return web
+
+
+def web_source(table: Mapping[str, Any], base: Path) -> WebSource:
+    """Check a study file's `[web]` table. A `file` in it is relative to `base`."""
+    if not isinstance(table, Mapping):
+        raise InputError(f"web must be a table with a generator, a file or names, not {table!r}.")
+    if "generator" in table and "file" in table:
+        raise InputError("web.generator and web.file are both given. Keep one.")
+    if not table:
+        raise InputError("web is empty. Give a generator, a file, or names, resources and consumers.")
+    try:
+        if "generator" in table:
+            return _generated(**table)
+        if "file" in table:
+            return WebSource(_from_file(table, base))
+        if not any(key in table for key in _LINK_KEYS):
+            unknown = [key for key in table if key not in GENERATOR_ARGUMENTS]
+            check_keys(unknown[:1], ("generator", "file", *_LINK_KEYS), ["generator"], "a web")
+        check_keys(table, _INLINE_KEYS, _LINK_KEYS, "an inline web")
+        return WebSource(FoodWeb(**table))
+    except InputError as error:
+        raise InputError(f"web.{error}") from None
+
+
+def generate_web(generator: str, *, seed: int | np.random.Generator | None = None, **arguments: Any) -> FoodWeb:
+    """One web from a generator or module, as in `generate_web("niche", species=30, connectance=0.15, seed=1)`."""
+    rng = seed if isinstance(seed, np.random.Generator) else np.random.default_rng(seed_value(seed))
+    return _generated(generator, **arguments).draw(rng)
+
+
+def _generated(generator: object, **given: Any) -> WebSource:
+    name, makers = text("generator", generator), GENERATORS | MODULES
+    if name not in makers:
+        raise InputError(f"generator '{name}' is unknown. {suggest(name, makers)}")
+    own = {key: p for key, p in inspect.signature(makers[name]).parameters.items() if p.kind is p.KEYWORD_ONLY}
+    for wrong, right in (("connectance", "link_probability"), ("link_probability", "connectance")):
+        if wrong in given and right in own:
+            raise InputError(
+                f"{wrong} is not a setting of the {name} generator. Did you mean '{right}'? "
+                "(connectance is links / species^2; link_probability is the chance for each allowed pair.)"
+            )
+    known = dict.fromkeys(["generator", *own, *(_REJECTIONS if name in GENERATORS else ())])
+    check_keys(given, known, [key for key, p in own.items() if p.default is p.empty], f"the {name} generator")
+    values = {key: GENERATOR_ARGUMENTS[key](key, value) for key, value in given.items()}
+    if name in MODULES:
+        return WebSource(MODULES[name](**values))
+    if values.get("basal", 0) > values["species"]:
+        raise InputError(f"basal is {values['basal']}, but there are only {values['species']} species. Lower it.")
+    attempt = partial(makers[name], **{key: value for key, value in values.items() if key in own})
+    rejections = frozenset(key for key in _REJECTIONS if key not in own and values.get(key))
+    return WebSource(None, attempt, values["species"], rejections)
+
+
+def _from_file(table: Mapping[str, Any], base: Path) -> FoodWeb:
+    raise InputError("file cannot be read yet. Give names, resources and consumers.")
