@@ -1,0 +1,1 @@
+"""Turns equations into machine code and integrates them. It knows no ecology beyond species and links."""

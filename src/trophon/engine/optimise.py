@@ -1,0 +1,59 @@
+"""Moves work off the links: whatever depends on one species alone is computed once for that species."""
+
+from functools import reduce
+from operator import mul
+
+from trophon.equations.domains import WEB, Map
+from trophon.equations.expression import OPERATIONS, Expr, apply, exp, expression, rewriter, total, where
+
+
+def optimise(roots: list[Expr]) -> list[Expr]:
+    return list(map(rewriter(_rule), roots))
+
+
+def _rule(expr: Expr) -> Expr:
+    if expr.op == "named":
+        return expr.args[0]
+    if not expr.dynamic:
+        return expr
+    if expr.op in ("mul", "div"):
+        return _product(_factors(expr))
+    if expr.op == "sum":
+        return _sum(_factors(expr.args[0]), expr.data)
+    if expr.op == "pow" and expr.args[0].op == "exp":
+        return exp(expr.args[0].args[0] * expr.args[1])
+    ends = {arg.data if arg.op == "gather" else None for arg in expr.args if arg.per != WEB}
+    if expr.op in OPERATIONS and len(ends) == 1 and (end := ends.pop()):
+        return _rule(apply(expr.op, *(arg if arg.per == WEB else arg.args[0] for arg in expr.args))).of(end)
+    return expr
+
+
+def _factors(expr: Expr) -> list[Expr]:
+    if expr.op == "mul":
+        return _factors(expr.args[0]) + _factors(expr.args[1])
+    if expr.op == "div":
+        divisor = expr.args[1]
+        inverse = (1 / divisor.args[0]).of(divisor.data) if divisor.op == "gather" else 1 / divisor
+        return [*_factors(expr.args[0]), inverse]
+    return [expr]
+
+
+def _product(factors: list[Expr]) -> Expr:
+    """Constants first and one read for each end, in an order that lets equal products become one node."""
+    direct: list[Expr] = []
+    by_end: dict[Map, list[Expr]] = {}
+    for factor in sorted(factors, key=lambda factor: (factor.dynamic, factor.op != "constant", factor.digest)):
+        if factor.op == "gather" and factor.dynamic:
+            by_end.setdefault(factor.data, []).extend(_factors(factor.args[0]))
+        else:
+            direct.append(factor)
+    return reduce(mul, direct + [_product(group).of(end) for end, group in by_end.items()], expression(1))
+
+
+def _sum(factors: list[Expr], by: Map) -> Expr:
+    common = [f for f in factors if f.dynamic and f.op == "gather" and f.data == by]
+    rest = total(_product([f for f in factors if f not in common]), by)
+    if not common:
+        return rest
+    # An empty sum is 0 even where the common factor is infinite.
+    return where(rest, _product([f.args[0] for f in common]) * rest, 0)

@@ -1,0 +1,67 @@
+"""How a run is carried out, and what comes back."""
+
+import math
+from dataclasses import dataclass, field, fields, replace
+from numbers import Real
+from typing import Any, Self
+
+import numpy as np
+
+from trophon.errors import InputError, suggest
+
+WORDS = {"extinction": ("remove", "at_end"), "solver": ("auto", "explicit", "stiff", "scipy")}
+RANGES = {
+    "t_end": (1e-300, 1e300),
+    "threshold": (0, 1e300),
+    "rtol": (1e-13, 1e-2),
+    "max_steps": (1, 1e15),
+    "window": (1e-9, 1),
+}
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The `[run]` table of a study."""
+
+    t_end: float = 1000.0
+    extinction: str = "remove"
+    threshold: float = 1e-12
+    rtol: float = 1e-6
+    max_steps: float = 5e6
+    solver: str = "auto"
+    window: float = 0.1  # the last share of the run, over which measures are averaged
+
+    def updated(self, **changes: Any) -> Self:
+        names = [setting.name for setting in fields(self)]
+        for key, value in changes.items():
+            if key not in names:
+                raise InputError(f"Unknown key run.{key}. {suggest(key, names)}")
+            if key in WORDS and value not in WORDS[key]:
+                raise InputError(f"run.{key} cannot be {value!r}. {suggest(value, WORDS[key])}")
+            if key in RANGES:
+                low, high = RANGES[key]
+                if isinstance(value, bool) or not isinstance(value, Real) or not low <= float(value) <= high:
+                    wanted = "above 0" if low < 1e-100 and low else f"from {low:g}"
+                    wanted += f" to {high:g}" if high < 1e100 else " up" * (low == 0)
+                    raise InputError(f"run.{key} must be a number {wanted}, not {value!r}.")
+                changes[key] = float(value)
+        return replace(self, **changes)
+
+    @property
+    def log_threshold(self) -> float:
+        return math.log(self.threshold) if self.threshold else -math.inf
+
+
+@dataclass
+class Solution:
+    """States are in the solver's coordinates, one after another; the log densities come first."""
+
+    final: np.ndarray
+    extinction_time: np.ndarray  # NaN for a species that was not removed
+    t: float
+    steps: int
+    stiff_steps: int = 0
+    failure: str | None = None
+    stopped: bool = False  # at the first loss, as asked
+    trajectory: np.ndarray = field(default_factory=lambda: np.empty((0, 0)))
+    moments: dict[str, np.ndarray] = field(default_factory=dict)  # for each output: mean, variance, lowest, highest

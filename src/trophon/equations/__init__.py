@@ -1,0 +1,1 @@
+"""The expression layer: equations over species and links, their derivatives, and their plain evaluation."""

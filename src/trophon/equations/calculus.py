@@ -1,0 +1,122 @@
+"""Derivatives of expressions: partial ones for Jacobians, and the fitness gradient that behaviours climb."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+from trophon.equations.domains import WEB, Domain, Map
+from trophon.equations.expression import Expr, Term, expression, log, total, walk, where
+from trophon.equations.leaves import State
+
+Path = tuple[Map, ...]
+Partials = dict[tuple[Expr, Path], Expr]
+
+
+def _slopes(expr: Expr) -> Sequence[Term]:
+    """The derivative of an operation in each of its arguments."""
+    a, b = expr.args[0], expr.args[-1]
+    match expr.op:
+        case "add" | "named":
+            return 1, 1
+        case "sub":
+            return 1, -1
+        case "mul":
+            return b, a
+        case "div":
+            return 1 / b, -expr / b
+        case "pow":
+            return where(b, b * a ** (b - 1), 0), expr * log(a)
+        case "exp":
+            return (expr,)
+        case "log":
+            return (1 / a,)
+        case "logistic":
+            return (expr * (1 - expr),)
+    return 0, 0
+
+
+def differentiator(held: Callable[[Expr], bool] = lambda _: False) -> Callable[[Expr], Partials]:
+    """A function that gives an expression's derivatives in the states and sums that it reads directly.
+
+    Each is keyed by that state or sum, and by the maps that lead to the element read.
+    """
+    done: dict[Expr, Partials] = {}
+
+    def partials(expr: Expr) -> Partials:
+        if expr not in done:
+            done[expr] = {key: slope for key, slope in compute(expr).items() if not slope.equals(0)}
+        return done[expr]
+
+    def compute(expr: Expr) -> Partials:
+        if not expr.dynamic or held(expr):
+            return {}
+        if expr.op == "sum" or not expr.args:
+            return {(expr, ()): expression(1)}
+        if expr.op == "gather":
+            return {
+                (leaf, () if leaf.per == WEB else (expr.data, *path)): slope.of(expr.data)
+                for (leaf, path), slope in partials(expr.args[0]).items()
+            }
+        if expr.op == "where":
+            condition, then, other = expr.args[0], partials(expr.args[1]), partials(expr.args[2])
+            return {key: where(condition, then.get(key, 0), other.get(key, 0)) for key in then | other}
+        found: Partials = {}
+        for arg, outer in zip(expr.args, _slopes(expr), strict=False):
+            for key, inner in partials(arg).items():
+                found[key] = found.get(key, 0) + outer * inner
+        return found
+
+    return partials
+
+
+class Block(NamedTuple):
+    """For each element of `over`: d target[`into` it] / d source[`path` from it] gains `slope`."""
+
+    target: Expr | int  # a sum, or the position of a rate
+    source: Expr  # a state or an earlier sum
+    over: Domain
+    into: Path
+    path: Path
+    slope: Expr
+
+
+def jacobian_blocks(rates: Sequence[Expr], domains: Sequence[Domain]) -> Iterator[Block]:
+    """The Jacobian as a chain of sparse blocks, each as large as the links, in the order to accumulate them."""
+    partials = differentiator()
+    for expr in walk(rates):
+        if expr.op == "sum":
+            for (source, path), slope in partials(expr.args[0]).items():
+                yield Block(expr, source, expr.data.source, (expr.data,), path, slope)
+    for position, (rate, over) in enumerate(zip(rates, domains, strict=True)):
+        for (source, path), slope in partials(rate).items():
+            yield Block(position, source, over, (), path, slope)
+
+
+def fitness_gradient(growth: Expr, trait: State, *, held: Callable[[Expr], bool], population: bool) -> Expr:
+    """How one individual's per-capita growth changes with its own trait.
+
+    From a species we follow its links, and from a link only the way back: the far end is another individual,
+    even on a cannibal's link. With `population`, the far end's sums (a predator's saturation) respond as well.
+    """
+    partials = differentiator(held)
+
+    def at_species(expr: Expr, weight: Expr) -> Expr:
+        found = expression(0)
+        for (leaf, path), slope in partials(expr).items():
+            if leaf is trait:
+                found += weight * slope
+            elif leaf.op == "sum" and not path and leaf.per != WEB:
+                found += at_link(leaf.args[0], (weight * slope).of(leaf.data), leaf.data)
+        return found
+
+    def at_link(expr: Expr, weight: Expr, end: Map) -> Expr:
+        found = expression(0)
+        for (leaf, path), slope in partials(expr).items():
+            if leaf is trait and not path and trait.within == end:
+                found += weight * slope
+            elif path == (end,):
+                found += at_species(leaf, total(weight * slope, end))
+            elif population and leaf.op == "sum" and path == (leaf.data,):
+                found += at_link(leaf.args[0], weight * slope, end)
+        return found
+
+    return at_species(growth, expression(1))

@@ -1,0 +1,104 @@
+"""A finished set of differential equations, as written and in the coordinates that solvers use."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from trophon.equations.expression import (
+    Expr,
+    exp,
+    expression,
+    logistic,
+    maximum,
+    minimum,
+    node,
+    rewriter,
+    total,
+    walk,
+)
+from trophon.equations.leaves import Fraction, Level, Positive, Shares, State
+
+# Keeps a species with no links from dividing by zero. It is far too small to change a sum of weights.
+EMPTY = 1e-100
+
+
+@dataclass(frozen=True, eq=False)
+class Equation:
+    """d state / dt = state.slope() x relative + absolute. For a density, `relative` is per-capita growth."""
+
+    state: State
+    initial: Expr
+    relative: Expr
+    absolute: Expr
+
+    @property
+    def derivative(self) -> Expr:
+        return self.state.slope() * self.relative + self.absolute
+
+    @property
+    def coordinate_rate(self) -> Expr:
+        return self.relative + self.absolute / self.state.slope()
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """Equations (density first), quantities to report by name, and conditions that must not occur."""
+
+    equations: tuple[Equation, ...]
+    outputs: Mapping[str, Expr]
+    refusals: tuple[tuple[Expr, str], ...]
+
+    @property
+    def states(self) -> list[State]:
+        return [equation.state for equation in self.equations]
+
+    def rewritten(self, rewrite: Callable[[Expr], Expr]) -> System:
+        return System(
+            tuple(
+                replace(e, initial=rewrite(e.initial), relative=rewrite(e.relative), absolute=rewrite(e.absolute))
+                for e in self.equations
+            ),
+            {name: rewrite(output) for name, output in self.outputs.items()},
+            tuple((rewrite(condition), message) for condition, message in self.refusals),
+        )
+
+    def without_absent_states(self) -> System:
+        """Leave out traits that start at zero and have no inflow, such as a share that nobody is given."""
+        absent = [
+            e.state
+            for e in self.equations[1:]
+            if isinstance(e.state, Positive) and e.initial.equals(0) and e.absolute.equals(0)
+        ]
+        kept = replace(self, equations=tuple(e for e in self.equations if e.state not in absent))
+        return kept.rewritten(rewriter(lambda expr: expression(0) if expr in absent else expr))
+
+    def nodes(self) -> list[Expr]:
+        terms = [term for e in self.equations for term in (e.initial, e.relative, e.absolute)]
+        return walk([*terms, *self.outputs.values(), *(condition for condition, _ in self.refusals)])
+
+    @cached_property
+    def coordinates(self) -> dict[Expr, Expr]:
+        """The leaf that stands for each state's coordinate."""
+        return {state: node("coordinate", state.per, data=state.name) for state in self.states}
+
+    @cached_property
+    def in_coordinates(self) -> Callable[[Expr], Expr]:
+        """Rewrites an expression in states as one in their coordinates."""
+        values = dict(self.coordinates)
+        for state in self.states:
+            if isinstance(state, Positive):
+                values[state] = exp(values[state])
+            elif isinstance(state, Fraction):
+                values[state] = logistic(values[state])
+            elif isinstance(state, Level):
+                values[state] = minimum(maximum(values[state], 0), 1)
+        for state in self.states:
+            if isinstance(state, Shares):
+                budget = total(values[state], state.within) + EMPTY
+                if state.reserve in values:
+                    budget += values[state.reserve]
+                    values[state.reserve] /= budget
+                values[state] /= budget.of(state.within)
+        return rewriter(lambda expr: values.get(expr, expr))

@@ -1,0 +1,149 @@
+"""From a preset, added parts and the chosen options to one system of equations."""
+
+from __future__ import annotations
+
+import copy
+import threading
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from trophon.equations.dynamics import Programs
+from trophon.equations.expression import Expr, expression, named, otherwise, rewriter, walk
+from trophon.equations.leaves import Parameter
+from trophon.equations.system import System
+from trophon.errors import InputError, suggest
+from trophon.models.builder import Builder, Mode
+from trophon.models.loading import users_code
+from trophon.models.parameters import TROPHIC_LEVEL
+from trophon.models.part import Choice, Option, Part, Preset
+from trophon.models.values import Value
+
+if TYPE_CHECKING:
+    from trophon.engine.kernel import Kernel
+
+LOCK = threading.RLock()  # so that threads that want the same model build and compile it once
+
+
+class Selection:
+    """The parts, options and defaults that a preset comes to, once its choices are made."""
+
+    def __init__(self, preset: Preset, added: Sequence[Part], given: Mapping[str, Any]) -> None:
+        self.options: dict[str, Any] = {}
+        self.offered: dict[str, Option | Choice] = {}
+        self.defaults: dict[str, Any] = {}
+        self._parts: dict[type, Part] = {}
+        self._given = {**preset.defaults, **given}
+        self._add(preset.parts)
+        self.defaults |= preset.defaults
+        self._add(added)
+        self._given = {**self.defaults, **given}
+        self.parts = [self._configured(part) for part in self._parts.values()]
+
+    def _add(self, items: Sequence[Any]) -> None:
+        for item in items:
+            if isinstance(item, Choice):
+                self._add(item.choices[self._choose(item.name, item)])
+            elif isinstance(item, Part):
+                self._parts[type(item)] = item  # naming a part that is already there changes nothing
+                self.defaults |= getattr(item, "defaults", {})
+            elif isinstance(item, Mapping):
+                self.defaults |= item
+            else:
+                raise InputError(f"{item!r} is not a part. Give an instance of a subclass of Part, such as Harvest().")
+
+    def _choose(self, name: str, option: Option | Choice) -> Any:
+        choices = list(option.choices)
+        value = self._given.get(name, choices[0])
+        if not isinstance(value, str | int | float) or value not in choices:
+            raise InputError(f"parameters.{name} cannot be {value!r}. {suggest(value, choices)}")
+        self.offered[name], self.options[name] = option, choices[choices.index(value)]
+        return self.options[name]
+
+    def _configured(self, part: Part) -> Part:
+        part = copy.copy(part)
+        for name in dir(type(part)):
+            if isinstance(option := getattr(type(part), name), Option):
+                setattr(part, name, self._choose(name, option))
+        return part
+
+
+class Assembly:
+    """The equations of some parts, with every parameter still open."""
+
+    def __init__(self, selection: Selection) -> None:
+        self.parts, self.options, self.offered = selection.parts, selection.options, selection.offered
+        splits = [modes for part in self.parts if (modes := part.modes())]
+        if len(splits) > 1:
+            raise InputError("Two parts split the species into modes, which has no meaning together. Keep one.")
+        m = Builder(splits[0] if splits else [Mode()])
+        for part in self.parts:
+            with users_code(part):
+                part.equations(m)
+        self.system = m.finish()
+        self.parameters: dict[str, Parameter] = {}
+        self.defaults: dict[str, Any] = {}
+        self._collect(self.system.nodes(), selection.defaults)
+        self._variants: dict[tuple[Any, ...], Variant] = {}
+
+    def _collect(self, nodes: list[Expr], defaults: Mapping[str, Any]) -> None:
+        for parameter in (expr for expr in nodes if isinstance(expr, Parameter)):
+            if parameter.data is None:
+                raise InputError("A Parameter has no name. Make it a class attribute of its part, or pass name=.")
+            if (known := self.parameters.get(parameter.name)) is None:
+                self.parameters[parameter.name] = parameter
+                self.defaults[parameter.name] = default = defaults.get(parameter.name, parameter.default)
+                if isinstance(default, Expr):
+                    self._collect(walk([default]), defaults)
+            elif known.per != parameter.per:
+                raise InputError(
+                    f"Two parts have a parameter '{parameter.name}', one per {known.per.name} and one per "
+                    f"{parameter.per.name}. Rename one."
+                )
+
+    def variant(self, values: Mapping[str, Value], free: frozenset[str]) -> Variant:
+        """Terms that a value of 0 or 1 makes trivial are left out of the code, unless the parameter is to be `free`."""
+
+        def form(name: str, value: Value) -> Any:
+            if isinstance(value.base, Expr):
+                return value.base, bool(value.entries)
+            trivial = isinstance(value.base, float) and value.base in (0, 1) and not value.entries
+            return value.base if trivial and name not in free else None
+
+        forms = {name: form(name, value) for name, value in values.items()}
+        with LOCK:
+            if (key := tuple(forms.values())) not in self._variants:
+                self._variants[key] = Variant(self, forms)
+            return self._variants[key]
+
+
+class Variant:
+    """The system that is evaluated and compiled. It serves any web, and any values of its remaining parameters."""
+
+    def __init__(self, assembly: Assembly, forms: Mapping[str, Any]) -> None:
+        def rule(expr: Expr) -> Expr:
+            if not isinstance(expr, Parameter):
+                return expr
+            match forms[expr.name]:
+                case (default, has_entries):
+                    return otherwise(expr, resolve(default)) if has_entries else named(expr.name, resolve(default))
+                case None:
+                    return expr
+            return expression(forms[expr.name])
+
+        resolve = rewriter(rule)
+        self.system: System = assembly.system.rewritten(resolve).without_absent_states()
+        self.programs = Programs(self.system)
+        self.resolved = {name: resolve(parameter) for name, parameter in assembly.parameters.items()}
+        self.needs_levels = TROPHIC_LEVEL in self.system.nodes()
+
+    @property
+    def kernel(self) -> Kernel:
+        with LOCK:
+            return self._kernel
+
+    @cached_property
+    def _kernel(self) -> Kernel:
+        from trophon.engine.kernel import Kernel
+
+        return Kernel(self.system)

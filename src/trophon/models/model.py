@@ -1,0 +1,152 @@
+"""One model on one web, with every random value drawn."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
+from html import escape
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from trophon.equations.domains import WEB
+from trophon.equations.dynamics import Dynamics
+from trophon.equations.evaluate import Setting
+from trophon.errors import InputError
+from trophon.models.loading import Code
+from trophon.models.part import Part, Preset
+from trophon.models.recipe import Recipe, split_key
+from trophon.models.streams import whole_number
+from trophon.webs import FoodWeb, web_source
+
+
+class Model:
+    """A preset, with any further behaviours, on a web.
+
+    Args:
+        preset: A built-in preset's name, "file.py:name", or a `Preset`.
+        web: The food web. A preset made for one web, such as urbani2010, needs none.
+        behaviours: Further parts, by name or as `Part` objects.
+        parameters: As in a study file's `[parameters]` table.
+        seed: Fixes the parameters that are drawn at random.
+    """
+
+    def __init__(
+        self,
+        preset: str | Preset,
+        web: FoodWeb | None = None,
+        *,
+        behaviours: Sequence[str | Part | type[Part]] = (),
+        parameters: Mapping[str, Any] | None = None,
+        seed: int = 0,
+    ) -> None:
+        code = Code()
+        recipe = Recipe(code.preset(preset), code.parts(behaviours), {} if parameters is None else parameters)
+        if web is None and recipe.preset.web is not None:
+            web = web_source(recipe.preset.web, Path()).web
+        if not isinstance(web, FoodWeb):
+            raise InputError(f"{recipe.preset.name} needs a FoodWeb. Make one with generate_web or read_web.")
+        self._realise(recipe, web, whole_number("seed", seed, 0), 0)
+
+    @classmethod
+    def _of(cls, recipe: Recipe, web: FoodWeb, seed: int, replicate: int) -> Model:
+        model = object.__new__(cls)
+        model._realise(recipe, web, seed, replicate)
+        return model
+
+    def _realise(self, recipe: Recipe, web: FoodWeb, seed: int, replicate: int) -> None:
+        self.web, self._recipe, self._draws = web, recipe, (seed, replicate)
+        self._dynamics = recipe.realise(web, seed, replicate)
+
+    @property
+    def labels(self) -> list[str]:
+        """The entries of the state vector: the species' densities, then traits such as `effort[plant->hare]`."""
+        return list(self._dynamics.labels)
+
+    @property
+    def initial(self) -> np.ndarray:
+        """The state vector at the start."""
+        return self._dynamics.initial()
+
+    @cached_property
+    def parameters(self) -> dict[str, Any]:
+        """Every option, and every parameter's value: a number, or an array in the order of species or links."""
+        recipe, dynamics = self._recipe, self._dynamics
+        found = dict(recipe.assembly.options)
+        for name, parameter in recipe.assembly.parameters.items():
+            try:
+                (values,) = dynamics.evaluate([recipe.variant.resolved[name]], self.initial)
+            except InputError:  # a default that nothing uses, such as a mass on a web without trophic levels
+                continue
+            values = np.broadcast_to(values, parameter.per.size(self.web)).copy()
+            if parameter.choices or parameter.flag:
+                values = np.array(parameter.choices or (False, True))[values.astype(int)]
+            found[name] = values.item() if parameter.per == WEB else values
+        return found
+
+    def derivative(self, state: ArrayLike) -> np.ndarray:
+        """d state / dt."""
+        return self._dynamics.derivative(self._checked(state))
+
+    def jacobian(self, state: ArrayLike) -> np.ndarray:
+        """The exact Jacobian of `derivative`."""
+        return self._dynamics.jacobian(self._checked(state))
+
+    def with_parameters(self, parameters: Mapping[str, Any]) -> Model:
+        """This model with some parameters changed. The others keep their random draws."""
+        recipe = self._recipe
+        kept = {key: value for key, value in recipe.given.items() if split_key(key)[0] not in parameters}
+        return self._of(
+            Recipe(recipe.preset, recipe.added, kept | dict(parameters), recipe.free), self.web, *self._draws
+        )
+
+    def _family(self, start: Mapping[str, float]) -> Callable[..., Model]:
+        """A cheap function from values of these keys to models that share one state vector and one kernel.
+
+        Values are not checked against their ranges, so that a search can step outside.
+        """
+        recipe = self._recipe
+        names = [split_key(key) for key in start]
+        free = Recipe(recipe.preset, recipe.added, recipe.given, recipe.free | {name for name, _ in names})
+        base = self._of(free, self.web, *self._draws).with_parameters(start)
+        for name, _ in names:
+            if name not in free.values or free.values[name].parameter.choices or free.values[name].parameter.flag:
+                raise InputError(f"'{name}' is a choice, and cannot vary smoothly. Name a numeric parameter.")
+
+        def member(*values: float) -> Model:
+            numbers, given = dict(base._dynamics.setting.parameters), dict(base._recipe.given)
+            for key, (name, entry), value in zip(start, names, values, strict=True):
+                given[key] = value = float(value)
+                if entry is None:
+                    numbers[name] = value
+                else:
+                    numbers[name] = numbers[name].copy()
+                    numbers[name][base._recipe.values[name].position(self.web, entry)] = value
+            model = copy.copy(base)
+            vars(model).pop("parameters", None)
+            model._recipe = copy.copy(base._recipe)
+            model._recipe.given = given
+            model._dynamics = Dynamics(base._dynamics.programs, Setting(self.web, numbers))
+            return model
+
+        return member
+
+    def _checked(self, state: ArrayLike) -> np.ndarray:
+        x = np.asarray(state, dtype=float)
+        if x.shape != (self._dynamics.size,):
+            raise InputError(f"A state of this model has {self._dynamics.size} entries (see `labels`), not {x.size}.")
+        return x
+
+    def __repr__(self) -> str:
+        parts = ", ".join(type(part).__name__ for part in self._recipe.assembly.parts)
+        return f"<Model {self._recipe.preset.name} ({parts}) on {self.web.n_species} species, {self.web.n_links} links>"
+
+    def _repr_html_(self) -> str:
+        with np.printoptions(precision=4, threshold=8):
+            rows = "".join(
+                f"<tr><td>{escape(k)}</td><td>{escape(str(v))}</td></tr>" for k, v in self.parameters.items()
+            )
+        return f"<table><caption>{escape(repr(self)[1:-1])}</caption>{rows}</table>"

@@ -1,0 +1,72 @@
+"""Parameters and facts that several parts share, so that each has one name and one meaning."""
+
+import numpy as np
+
+from trophon.equations.domains import CONSUMER, LINK, RESOURCE, SPECIES, WEB
+from trophon.equations.expression import named, total, where
+from trophon.equations.leaves import Fact, Parameter
+from trophon.errors import InputError
+from trophon.webs import FoodWeb
+
+N_RESOURCES = named("n_resources", total(1, CONSUMER))
+N_CONSUMERS = named("n_consumers", total(1, RESOURCE))
+BASAL = Fact("basal", SPECIES, lambda web: web.basal)
+PRODUCER = Fact("producer", SPECIES, lambda web: web.producers)
+
+INITIAL = Parameter(name="initial", default=0.5, minimum=0, symbol="X(0)", meaning="starting density")
+GROWTH = Parameter(name="growth", default=1, symbol="r", meaning="intrinsic growth rate")
+ATTACK = Parameter(name="attack", per=LINK, default=1, minimum=0, symbol="a", meaning="attack rate")
+EFFICIENCY = Parameter(
+    name="efficiency", per=LINK, default=0.5, minimum=0, symbol="e", meaning="consumer made from a unit of resource"
+)
+HILL = Parameter(
+    name="hill", per=WEB, default=1, positive=True, symbol="h", meaning="Hill exponent: 1 is type II, 2 is type III"
+)
+INTERFERENCE = Parameter(name="interference", default=0, minimum=0, symbol="c", meaning="interference among consumers")
+
+ADAPTIVE_FRACTION = Parameter(
+    name="adaptive_fraction", default=1, minimum=0, maximum=1, symbol="F", meaning="chance that a species adapts"
+)
+ADAPTATION_DRAW = Parameter(
+    name="adaptation_draw",
+    default={"uniform": [0, 1]},
+    minimum=0,
+    maximum=1,
+    symbol="u",
+    meaning="a species adapts if this is below its adaptive_fraction",
+)
+ADAPTIVE = named("adaptive", where(ADAPTIVE_FRACTION < 1, ADAPTATION_DRAW < ADAPTIVE_FRACTION, 1))
+
+
+def _relative_masses(web: FoodWeb) -> np.ndarray:
+    if web.masses is None:
+        return np.zeros(web.n_species)
+    if (missing := np.isnan(web.masses)).any():
+        raise InputError(
+            f"The web has body masses, but none for '{web.names[np.argmax(missing)]}' ({missing.sum()} missing in all). "
+            "Add them, set web.fill_masses = true, or give parameters.mass."
+        )
+    living = web.producers & ~web.nonliving
+    return web.masses / web.masses[living if living.any() else slice(None)].min()
+
+
+OWN_MASS = Fact("own_mass", SPECIES, _relative_masses)
+# A web with masses of its own needs no trophic levels, and may have none.
+TROPHIC_LEVEL = Fact(
+    "trophic_level", SPECIES, lambda web: web.trophic_levels() if web.masses is None else np.ones(web.n_species), "T"
+)
+MASS_RATIO = Parameter(
+    name="mass_ratio",
+    per=WEB,
+    default=10,
+    positive=True,
+    symbol="Z",
+    meaning="consumer-resource body mass ratio, for webs without masses",
+)
+MASS = Parameter(
+    name="mass",
+    default=where(OWN_MASS, OWN_MASS, MASS_RATIO ** (TROPHIC_LEVEL - 1)),
+    positive=True,
+    symbol="M",
+    meaning="body mass; a web's own are taken relative to its lightest producer",
+)

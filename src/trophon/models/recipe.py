@@ -1,0 +1,68 @@
+"""A model before it has a web or any random draws: what one point of a study runs again and again."""
+
+import re
+from collections.abc import Mapping
+from functools import lru_cache, partial
+from typing import Any
+
+from trophon.engine.settings import Settings
+from trophon.equations.dynamics import Dynamics
+from trophon.equations.evaluate import Setting
+from trophon.errors import InputError, suggest
+from trophon.models.assembly import LOCK, Assembly, Selection
+from trophon.models.part import Part, Preset
+from trophon.models.presets import BEHAVIOURS
+from trophon.models.streams import stream
+from trophon.models.values import Value
+from trophon.webs import FoodWeb
+
+
+def split_key(key: str) -> tuple[str, str | None]:
+    """ "mortality[prey]" is the entry "prey" of "mortality"."""
+    match = re.fullmatch(r"(\w+)\s*\[(.+)\]", str(key), re.DOTALL)
+    return (match[1], match[2]) if match else (str(key), None)
+
+
+@lru_cache(maxsize=256)
+def _assembly(preset: Preset, added: tuple[Part, ...], options: tuple[tuple[str, Any], ...]) -> Assembly:
+    return Assembly(Selection(preset, added, dict(options)))
+
+
+class Recipe:
+    def __init__(
+        self, preset: Preset, added: tuple[Part, ...], given: Mapping[str, Any], free: frozenset[str] = frozenset()
+    ) -> None:
+        if not isinstance(given, Mapping):
+            raise InputError(f"parameters must be a table of names and values, not {given!r}.")
+        self.preset, self.added, self.given, self.free = preset, added, dict(given), free
+        with LOCK:
+            self.assembly = _assembly(preset, added, tuple(Selection(preset, added, given).options.items()))
+        parameters, options = self.assembly.parameters, self.assembly.options
+        entries: dict[str, dict[str, Any]] = {name: {} for name in parameters}
+        for key in [*given, *(key for part in added for key in getattr(part, "defaults", ()))]:
+            name, entry = split_key(key)
+            if name not in parameters and key not in options:
+                raise InputError(f"Unknown key parameters.{key} for {preset.name}. {self._hint(name)}")
+            if entry is not None and key in given:
+                entries[name][entry] = given[key]
+        self.values = {
+            name: Value(parameter, self.assembly.defaults[name], given.get(name), entries[name])
+            for name, parameter in parameters.items()
+        }
+        self.variant = self.assembly.variant(self.values, free)
+        self.settings = Settings().updated(**preset.run)
+
+    def realise(self, web: FoodWeb, seed: int, replicate: int) -> Dynamics:
+        streams = partial(stream, seed, replicate)
+        numbers = {name: value.numbers(web, streams) for name, value in self.values.items()}
+        return Dynamics(self.variant.programs, Setting(web, numbers))
+
+    def _hint(self, name: str) -> str:
+        if name in self.assembly.options:
+            return f"'{name}' is one choice for the whole web, with no entries by name."
+        if name in vars(Settings()):
+            return "It belongs in [run]."
+        for behaviour, kind in BEHAVIOURS.items():
+            if name in dir(kind) and not any(isinstance(part, kind) for part in self.assembly.parts):
+                return f'It belongs to a part that is not in this model: add behaviours = ["{behaviour}"].'
+        return suggest(name, [*self.assembly.parameters, *self.assembly.options])

@@ -1,0 +1,175 @@
+"""From what a user writes for a parameter to one number for each species or link."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from trophon.equations.domains import WEB
+from trophon.equations.expression import Expr
+from trophon.equations.leaves import Parameter
+from trophon.errors import InputError, suggest
+from trophon.webs import FoodWeb
+
+# For each: what its two numbers are, whether they are allowed, its support, and how to draw.
+DISTRIBUTIONS: dict[str, tuple[str, Callable[..., Any], Callable[..., Any], Callable[..., Any]]] = {
+    "uniform": ("[low, high], with low <= high", lambda a, b: a <= b, lambda a, b: (a, b), lambda r, a, b, n: a + (b - a) * (1 - r.random(n))),
+    "loguniform": ("[low, high], with 0 < low <= high", lambda a, b: 0 < a <= b, lambda a, b: (a, b), lambda r, a, b, n: a * (b / a) ** r.random(n)),
+    "normal": ("[mean, sd], with sd >= 0", lambda a, b: b >= 0, lambda a, b: (a, a), lambda r, a, b, n: r.normal(a, b, n)),
+    "lognormal": ("[mean of log, sd of log], with sd >= 0", lambda a, b: b >= 0 and abs(a) < 700, lambda a, b: (math.exp(a),) * 2, lambda r, a, b, n: r.lognormal(a, b, n)),
+    "beta": ("[a, b], both above 0", lambda a, b: min(a, b) > 0, lambda a, b: (0, 1), lambda r, a, b, n: r.beta(a, b, n)),
+}  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Distribution:
+    name: str
+    numbers: tuple[float, float]
+
+    def draw(self, rng: np.random.Generator, size: int, parameter: Parameter) -> np.ndarray:
+        """Unbounded distributions are cut to the parameter's range by drawing again."""
+        draw = DISTRIBUTIONS[self.name][3]
+        values = draw(rng, *self.numbers, size)
+        for _ in range(10_000 if "normal" in self.name else 0):
+            if not (outside := ~_within(parameter, values)).any():
+                break
+            values[outside] = draw(rng, *self.numbers, outside.sum())
+        else:
+            if "normal" in self.name:
+                raise InputError(f"parameters.{parameter.name}: almost no draw is {allowed(parameter)}. Narrow it.")
+        return values
+
+
+class Value:
+    """A checked value: a `base` for all elements, and `entries` by name that take precedence."""
+
+    def __init__(self, parameter: Parameter, default: Any, given: Any, entries: Mapping[str, Any]) -> None:
+        self.parameter, self.key = parameter, f"parameters.{parameter.name}"
+        self.base: float | np.ndarray | Distribution | Expr | None = None
+        self.entries: dict[str, float | Distribution] = {}
+        self.is_default = given is None
+        if default is not None and (given is None or self._is_table(given)):
+            self._read(default)
+        if given is not None:
+            self._read(given)
+        self.entries |= {name: self._single(value, f"{self.key}[{name}]") for name, value in entries.items()}
+        if self.base is None and not self.entries:
+            raise InputError(f"{self.key} has no default. Give it a value.")
+        if self.entries and parameter.per == WEB:
+            raise InputError(f"{self.key} is one number for the whole web, so it has no entries by name.")
+
+    @property
+    def is_random(self) -> bool:
+        return any(isinstance(value, Distribution) for value in (self.base, *self.entries.values()))
+
+    def numbers(self, web: FoodWeb, stream: Callable[[str], np.random.Generator]) -> Any:
+        """NaN stands where the default expression is to be used."""
+        parameter, base = self.parameter, self.base
+        if isinstance(base, float) and not self.entries:
+            return base
+        size = parameter.per.size(web)
+        if isinstance(base, Distribution):
+            values = base.draw(stream(parameter.name), size, parameter)
+        elif isinstance(base, np.ndarray):
+            if len(base) != size:
+                whose = " (the preset's default, made for its own web)" if self.is_default else ""
+                raise InputError(
+                    f"{self.key} has {len(base)} values{whose}, but needs {size}: one for each {parameter.per.name}. "
+                    "Give that many, or a single number, or a table by name."
+                )
+            values = base.copy()
+        else:
+            values = np.full(size, base if isinstance(base, float) else np.nan)
+        for name, value in self.entries.items():
+            if isinstance(value, Distribution):
+                value = value.draw(stream(f"{parameter.name}[{name}]"), 1, parameter)[0]
+            values[self.position(web, name)] = value
+        if base is None and np.isnan(values).any():
+            raise InputError(
+                f"{self.key} has no default, and no value for '{parameter.per.labels(web)[np.isnan(values).argmax()]}'."
+            )
+        return values
+
+    def position(self, web: FoodWeb, name: str) -> int:
+        labels = self.parameter.per.labels(web)
+        for spelling in (name, "->".join(end.strip() for end in name.split("->"))):
+            if spelling in labels:
+                return labels.index(spelling)
+        raise InputError(f"{self.key}: the web has no {self.parameter.per.name} '{name}'. {suggest(name, labels)}")
+
+    def _is_table(self, value: Any) -> bool:
+        return isinstance(value, Mapping) and not _is_distribution(value)
+
+    def _read(self, value: Any) -> None:
+        if isinstance(value, np.ndarray | tuple):
+            value = np.asarray(value).tolist()
+        if isinstance(value, Expr):
+            self.base = value
+        elif self._is_table(value):
+            self.entries |= {str(name): self._single(v, f"{self.key}[{name}]") for name, v in value.items()}
+        elif isinstance(value, list) and self.parameter.flag and all(isinstance(name, str) for name in value):
+            self.base, self.entries = 0.0, dict.fromkeys(value, 1.0)
+        elif isinstance(value, list):
+            if self.parameter.per == WEB and len(value) != 1:
+                raise InputError(f"{self.key} is one number for the whole web. To try several, put them in [sweep].")
+            flat = [item for row in value for item in (row if isinstance(row, list) else [row])]
+            self.base = np.array([self._number(item, self.key) for item in flat], dtype=float)
+        else:
+            self.base = self._single(value, self.key)
+
+    def _single(self, value: Any, key: str) -> float | Distribution:
+        if not (isinstance(value, Mapping) and len(value) == 1) or self.parameter.flag or self.parameter.choices:
+            return self._number(value, key)
+        ((name, numbers),) = value.items()
+        if name not in DISTRIBUTIONS:
+            raise InputError(f"{key}: there is no distribution '{name}'. {suggest(name, DISTRIBUTIONS)}")
+        form, is_allowed, support, _ = DISTRIBUTIONS[name]
+        if not (
+            isinstance(numbers, list | tuple)
+            and len(numbers) == 2
+            and all(map(_is_number, numbers))
+            and is_allowed(*numbers)
+        ):
+            raise InputError(f"{key}: write {name} = {form}, not {numbers!r}.")
+        low, high = support(*numbers)
+        if not (
+            _within(self.parameter, high) and (_within(self.parameter, low) or (self.parameter.positive and low == 0))
+        ):
+            raise InputError(f"{key} must be {allowed(self.parameter)}, but {name} = {numbers} is not.")
+        return Distribution(name, (float(numbers[0]), float(numbers[1])))
+
+    def _number(self, value: Any, key: str) -> float:
+        parameter = self.parameter
+        if parameter.choices:
+            if value not in parameter.choices:
+                raise InputError(f"{key} cannot be {value!r}. {suggest(value, parameter.choices)}")
+            return float(parameter.choices.index(value))
+        if value in (0, 1) if parameter.flag else _is_number(value) and _within(parameter, value):
+            return float(value)
+        raise InputError(f"{key} must be {allowed(parameter)}, not {value!r}.")
+
+
+def allowed(parameter: Parameter) -> str:
+    """A parameter's range, in words."""
+    if parameter.flag:
+        return "true, false or a list of names"
+    if parameter.choices:
+        return " or ".join(f'"{choice}"' for choice in parameter.choices)
+    low = "above 0" if parameter.positive else f"at least {parameter.minimum:g}" * (parameter.minimum > -math.inf)
+    high = f"at most {parameter.maximum:g}" * (parameter.maximum < math.inf)
+    return f"a number {' and '.join(filter(None, (low, high)))}".strip()
+
+
+def _within(parameter: Parameter, value: Any) -> Any:
+    return (value >= parameter.minimum) & (value <= parameter.maximum) & ((value > 0) | (not parameter.positive))
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and abs(value) < 1e308  # type: ignore[operator]
+
+
+def _is_distribution(value: Mapping[str, Any]) -> bool:
+    return len(value) == 1 and all(name in DISTRIBUTIONS or isinstance(v, list | tuple) for name, v in value.items())
