@@ -105,7 +105,7 @@ def nested_hierarchy(rng: Generator, *, species: int, connectance: float) -> Foo
         pooled = np.zeros(species, dtype=bool)
         if shared.size:
             order = order[: shared[0] + 1]
-            pooled = eats[eats[:, order[-1]]].any(axis=0)
+            pooled |= eats[eats[:, order[-1]]].any(axis=0)
         diet[order] = True
         # The pooled diets come first, then species nobody eats, then any; at random within each group.
         preference = np.where(diet, 3, np.where(pooled, 0, 1 + eaten)) + rng.random(species)
@@ -127,7 +127,7 @@ def body_size(
 ) -> FoodWeb:
     """Consumers eat what lies in a window of body mass (Schneider et al. 2016). Masses are log-uniform."""
     groups = ((producer_masses, basal), (consumer_masses, species - basal))
-    masses = np.exp(np.concatenate([np.sort(rng.uniform(*np.log(span), size=n)) for span, n in groups]))
+    masses = np.exp(np.concatenate([np.sort(rng.uniform(np.log(a), np.log(b), n)) for (a, b), n in groups]))
     z = masses[:, None] / (optimal_ratio * masses)
     eats = exponent * (np.log(z) + 1 - z) >= np.log(cutoff)
     eats[:basal] = False

@@ -5,7 +5,7 @@ from trophon.errors import InputError
 MAX_SPECIES = 50_000
 MAX_LINKS = 5_000_000
 MAX_GENERATED_SPECIES = 3_000  # generators hold a species x species matrix
-MAX_BYTES = 200_000_000  # of a file, or of a workbook once unpacked
+MAX_BYTES = 100_000_000  # of a file, or of a workbook once unpacked
 MAX_CELLS = 30_000_000  # of a table
 
 

@@ -16,6 +16,7 @@ from trophon.webs.foodweb import FoodWeb
 from trophon.webs.generators import GENERATORS, Rejected
 from trophon.webs.modules import MODULES
 from trophon.webs.paths import count_pieces
+from trophon.webs.reading import FileError, read_web
 
 _LINK_KEYS = ("names", "resources", "consumers")
 _INLINE_KEYS = (*_LINK_KEYS, "masses", "metabolic_types", "nonliving")
@@ -110,4 +111,11 @@ def _generated(generator: object, **given: Any) -> WebSource:
 
 
 def _from_file(table: Mapping[str, Any], base: Path) -> FoodWeb:
-    raise InputError("file cannot be read yet. Give names, resources and consumers.")
+    options = {key: value for key, value in table.items() if key != "file"}
+    for key in ("file", "species_table"):
+        if key in table:
+            options[key] = Path(base) / Path(table[key] if isinstance(table[key], Path) else text(key, table[key]))
+    try:
+        return read_web(options.pop("file"), **options)
+    except FileError as error:
+        raise InputError(f"file: {error}") from None

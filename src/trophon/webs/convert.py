@@ -1,0 +1,128 @@
+"""To and from NumPy, pandas and NetworkX. The orientation is always named, since conventions differ."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from trophon.errors import InputError, suggest
+from trophon.webs.foodweb import FoodWeb
+from trophon.webs.generators import numbered
+from trophon.webs.options import Orientation, checked_orientation
+from trophon.webs.paths import Indices
+from trophon.webs.readers.draft import Draft
+from trophon.webs.readers.graphs import read_graph
+from trophon.webs.readers.tables import cell_text
+from trophon.webs.repairs import repaired
+
+if TYPE_CHECKING:
+    import networkx
+    import pandas
+
+
+def to_numpy(web: FoodWeb, *, orientation: Orientation) -> NDArray[np.int64]:
+    """The matrix of zeros and ones. "resource-first" has the resources in the rows."""
+    matrix = np.zeros((web.n_species, web.n_species), dtype=np.int64)
+    matrix[_ordered(web.resources, web.consumers, orientation)] = 1
+    return matrix
+
+
+def from_numpy(matrix: ArrayLike, *, orientation: Orientation, names: Iterable[str] | None = None) -> FoodWeb:
+    """The web with a link for each positive entry of a square matrix. Species are s1, s2, ... unless named."""
+    links = _positive(matrix)
+    if links.ndim != 2 or links.shape[0] != links.shape[1]:
+        raise InputError(f"The matrix has shape {links.shape}. Give a square one, or a labelled one to from_pandas.")
+    names = numbered(len(links)) if names is None else tuple(names)
+    if len(names) != len(links):
+        raise InputError(f"names has {len(names)} entries for {len(links)} species. Give one per species.")
+    rows, columns = links.nonzero()
+    return FoodWeb(names, *_ordered(rows, columns, orientation))
+
+
+def to_pandas(web: FoodWeb, *, orientation: Orientation | None = None) -> pandas.DataFrame:
+    """A row per link, with columns `resource` and `consumer`. With an `orientation`, the labelled matrix."""
+    import pandas
+
+    if orientation is None:
+        table = web.to_table()
+        return pandas.DataFrame({"resource": table["resources"], "consumer": table["consumers"]})
+    axes = ["resource", "consumer"] if orientation == "resource-first" else ["consumer", "resource"]
+    index, columns = (pandas.Index(web.names, name=axis) for axis in axes)
+    return pandas.DataFrame(to_numpy(web, orientation=orientation), index=index, columns=columns)
+
+
+def from_pandas(
+    frame: pandas.DataFrame,
+    *,
+    orientation: Orientation | None = None,
+    resource: str = "resource",
+    consumer: str = "consumer",
+) -> FoodWeb:
+    """The web of the links in columns `resource` and `consumer`. With an `orientation`, of a labelled matrix."""
+    draft = Draft({})
+    if orientation is None:
+        for column in (resource, consumer):
+            if column not in frame.columns:
+                raise InputError(
+                    f"The table has no column '{column}'. Name the columns with resource= and consumer=, "
+                    f"or give the orientation of a matrix. {suggest(column, frame.columns)}"
+                )
+        ends = frame[[resource, consumer]]
+        for pair, present in zip(ends.to_numpy(dtype=object), ends.notna().to_numpy(), strict=True):
+            nodes = [draft.node(name) for name in map(cell_text, pair[present]) if name]
+            if len(nodes) == 2:
+                draft.link(*nodes)
+        return draft.web("resource-first")
+    rows, columns = ([draft.node(cell_text(label)) for label in axis] for axis in frame.axes)
+    if len(set(rows)) < len(rows) or len(set(columns)) < len(columns):
+        raise InputError("The matrix repeats a label. Give each species a name of its own.")
+    if set(rows).isdisjoint(columns) and frame.index.dtype.kind == "i":
+        raise InputError("The rows are numbered but the columns are named. Put the rows' names in the index.")
+    for i, j in np.argwhere(_positive(frame.fillna(0))):
+        draft.link(rows[i], columns[j])
+    return draft.web(checked_orientation(orientation))
+
+
+def to_networkx(web: FoodWeb, *, orientation: Orientation) -> networkx.DiGraph:
+    """A graph whose arrows leave the resources ("resource-first") or the consumers. Nodes carry their traits."""
+    import networkx
+
+    tails, heads = _ordered(web.resources, web.consumers, orientation)
+    graph = networkx.DiGraph(orientation=orientation)
+    for i, name in enumerate(web.names):
+        traits: dict[str, Any] = {"nonliving": True} if web.nonliving[i] else {}
+        if web.masses is not None and not math.isnan(web.masses[i]):
+            traits["mass"] = float(web.masses[i])
+        if web.metabolic_types is not None and web.metabolic_types[i]:
+            traits["metabolic_type"] = web.metabolic_types[i]
+        graph.add_node(name, **traits)
+    # Graphs regroup their edges, and lists of parameters depend on the order of the links.
+    for order, (tail, head) in enumerate(zip(tails.tolist(), heads.tolist(), strict=True)):
+        graph.add_edge(web.names[tail], web.names[head], order=order)
+    return graph
+
+
+def from_networkx(graph: networkx.DiGraph, *, orientation: Orientation) -> FoodWeb:
+    """The web of a directed graph, with the nodes' `name`, `mass`, `metabolic_type` and `nonliving` if present."""
+    draft = Draft({})
+    read_graph(draft, graph)
+    draft.separate_namesakes()
+    return repaired(draft, checked_orientation(orientation))
+
+
+def _ordered(first: Indices, second: Indices, orientation: Orientation) -> tuple[Indices, Indices]:
+    return (first, second) if checked_orientation(orientation) == "resource-first" else (second, first)
+
+
+def _positive(matrix: ArrayLike) -> NDArray[np.bool_]:
+    try:
+        values = np.asarray(matrix, dtype=np.float64)
+    except (TypeError, ValueError):
+        raise InputError("The matrix must hold only numbers. Move any labels out of its cells.") from None
+    if not (values >= 0).all():
+        raise InputError("The matrix has negative or missing entries. Give a positive number for a link, 0 for none.")
+    return values > 0

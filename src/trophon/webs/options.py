@@ -1,0 +1,98 @@
+"""The options for reading a file. They have the same names in Python, in a `[web]` table and on the command line."""
+
+import codecs
+import os
+from collections.abc import Callable, Collection, Mapping, Sequence
+from functools import partial
+from typing import Any, Literal, TypedDict, cast, get_args
+
+from trophon.errors import InputError, suggest
+from trophon.webs.arguments import check_keys, flag, positive, text
+
+Orientation = Literal["resource-first", "consumer-first"]
+MassRule = Literal["geometric_mean", "smallest", "largest", "first"]
+
+
+class ReadOptions(TypedDict, total=False):
+    """Everything but the orientation. `docs/data.md` explains each."""
+
+    encoding: str | None
+    decimal: str | None
+    sheet: str | None
+    select: str | None
+    resource_column: str | None
+    consumer_column: str | None
+    species_table: str | os.PathLike[str] | None
+    nonliving: str | Sequence[str] | None
+    drop: str | Sequence[str] | None
+    drop_cannibalism: bool
+    drop_unrooted: bool
+    drop_isolated: bool
+    masses: Mapping[str, float] | None
+    conflicting_masses: MassRule | None
+    fill_masses: bool
+    ignore_masses: bool
+
+
+def checked_options(given: Mapping[str, Any]) -> ReadOptions:
+    """The options that are set, with lists where one name was given."""
+    check_keys(given, ["file", "orientation", *_CHECKS], (), "a web file")
+    options = {key: _CHECKS[key](key, value) for key, value in given.items() if value is not None}
+    if ("resource_column" in options) != ("consumer_column" in options):
+        raise InputError("resource_column and consumer_column go together. Give both.")
+    for key in ("masses", "fill_masses"):
+        if options.get("ignore_masses") and options.get(key):
+            raise InputError(f"ignore_masses and {key} contradict each other. Keep one.")
+    return cast(ReadOptions, options)
+
+
+def checked_orientation(value: object) -> Orientation:
+    return cast(Orientation, _choice(get_args(Orientation), "orientation", value))
+
+
+def _choice(choices: Collection[str], key: str, value: object) -> str:
+    if text(key, value) not in choices:
+        raise InputError(f"{key} cannot be {value!r}. {suggest(value, choices)}")
+    return str(value)
+
+
+def _encoding(key: str, value: object) -> str:
+    name = text(key, value)
+    try:
+        "a".encode(name)
+    except (LookupError, ValueError):
+        raise InputError(f"{key} '{name}' is unknown. Try utf-8, utf-16, cp1252, cp1251 or mac_roman.") from None
+    return codecs.lookup(name).name
+
+
+def _names(key: str, value: object) -> list[str]:
+    names = [value] if isinstance(value, str) else value
+    if not isinstance(names, list | tuple | set) or not all(isinstance(name, str) for name in names):
+        raise InputError(f"{key} must be a list of species' names in quotes, not {value!r}.")
+    return list(names)
+
+
+def _masses(key: str, value: object) -> dict[str, float]:
+    if not isinstance(value, Mapping):
+        raise InputError(f'{key} must go by name, as in {{ "Daphnia" = 0.002 }}, not {value!r}.')
+    return {name: positive(f"{key}.{name}", mass) for name, mass in value.items()}
+
+
+_CHECKS: dict[str, Callable[[str, Any], Any]] = {
+    "encoding": _encoding,
+    "decimal": partial(_choice, (".", ",")),
+    "sheet": text,
+    "select": text,
+    "resource_column": text,
+    "consumer_column": text,
+    "species_table": lambda key, value: value if isinstance(value, os.PathLike) else text(key, value),
+    "nonliving": _names,
+    "drop": _names,
+    "drop_cannibalism": flag,
+    "drop_unrooted": flag,
+    "drop_isolated": flag,
+    "masses": _masses,
+    "conflicting_masses": partial(_choice, get_args(MassRule)),
+    "fill_masses": flag,
+    "ignore_masses": flag,
+}

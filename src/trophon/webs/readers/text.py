@@ -1,0 +1,108 @@
+"""From a file's bytes to clean text."""
+
+import codecs
+import re
+import unicodedata
+from pathlib import Path
+
+from trophon.errors import InputError, suggest
+from trophon.webs.limits import MAX_BYTES, check_limit
+from trophon.webs.readers.draft import Draft
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_FROM_R = (
+    "This is an R data file, which only R reads. In R, load() it, then export a cheddar community with "
+    'cheddar::SaveCommunity(x, "folder"), or a matrix or a table of links with write.csv(x, "web.csv").'
+)
+_UNREADABLE = {
+    (b"RDX", b"RDA2", b"RDA3"): _FROM_R,
+    (b"\x1f\x8b", b"BZh9", b"\xfd7zXZ"): "This file is compressed. Unpack it first.",
+    (b"\xd0\xcf\x11\xe0",): "This is an old or password-protected Excel file. Save it as a plain .xlsx or as CSV.",
+    (b"%PDF",): "This is a PDF. Copy its table into a spreadsheet and save it as CSV.",
+}
+_INVISIBLE = re.compile(r"\x1b\[[0-9;]*[A-Za-z]|[\x00-\x08\x0e-\x1b\x7f-\x84\x86-\x9f\xad\u200b\u200e\u200f\ufeff]")
+_ESCAPED_FORMULA = re.compile(r"'+[=+\-@]")
+
+
+def read_bytes(path: Path) -> bytes:
+    try:
+        if not path.exists():
+            neighbours = [p.name for p in path.parent.iterdir()] if path.parent.is_dir() else []
+            near = suggest(path.name, neighbours)
+            raise InputError(f"There is no such file. {near if near.endswith('?') else 'Check the path.'}")
+        if not path.is_file():
+            raise InputError("This is not an ordinary file. Give the path of a saved file.")
+        check_limit(path.stat().st_size, MAX_BYTES, "bytes")
+        data = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"The file cannot be opened: {error.strerror}.") from None
+    if path.suffix.lower() in (".rdata", ".rda", ".rds"):
+        raise InputError(_FROM_R)
+    for signatures, message in _UNREADABLE.items():
+        if data.startswith(signatures):
+            raise InputError(message)
+    return data
+
+
+def decode(data: bytes, draft: Draft) -> str:
+    """The text, with plain line ends. A guessed code page is reported."""
+    encoding = draft.options.get("encoding") or _marked_encoding(data)
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeError:
+        if encoding:
+            raise InputError(f"The file is not valid {encoding}. Save it as UTF-8, or give its encoding.") from None
+        text = _legacy_text(data, draft)
+    sample = text[:10_000]
+    if len(re.findall(r"[\x01-\x08\x0e-\x19]", sample)) > 2 + len(sample) // 100:
+        raise InputError("This is not a text file. Save the web as CSV, xlsx, GraphML, GML or Pajek.")
+    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").replace("\0", "").replace("\x1a", "")
+
+
+def clean(cell: str) -> str:
+    """Text without stray spaces, control codes or the apostrophe that shields it from a spreadsheet."""
+    if not (cell.isascii() and cell.isprintable()):
+        cell = unicodedata.normalize("NFC", _INVISIBLE.sub("", cell))
+    cell = " ".join(cell.split())
+    return cell[1:] if _ESCAPED_FORMULA.match(cell) else cell
+
+
+def _marked_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    start = data[:400]
+    for zeros, encoding in ((start[1::2], "utf-16-le"), (start[::2], "utf-16-be")):
+        if zeros.count(0) > len(start) / 4:
+            return encoding
+    if declared := re.match(rb"<\?xml[^>]*encoding=[\"']((?:iso|windows|shift|euc|gb|big5)[\w-]*)", start, re.I):
+        try:
+            return codecs.lookup(declared[1].decode()).name
+        except LookupError:
+            pass
+    return None
+
+
+def _legacy_text(data: bytes, draft: Draft) -> str:
+    from charset_normalizer import from_bytes
+
+    # Lone accents among plain letters defeat statistical detection, and are nearly always Western European.
+    mixed = data.decode("utf-8", errors="surrogateescape")
+    encoding = "cp1252"
+    if re.search("[\udc80-\udcff]{3}", mixed) and (guess := from_bytes(data[:200_000].rsplit(b"\n", 1)[0]).best()):
+        encoding = guess.encoding
+        text = data.decode(encoding, errors="replace")
+    else:
+        western = bytes(range(128, 256)).decode(encoding, errors="replace")
+        text = mixed.translate(dict(enumerate(western, start=0xDC80)))
+    example = re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", text)
+    draft.warnings.append(
+        f"The file is not UTF-8, and was read as {encoding}. "
+        f"If '{clean(example[0]) if example else ''}' looks wrong, give the encoding."
+    )
+    return text

@@ -1,0 +1,160 @@
+"""Read a web from a file, and tell what was read, how, and what may trouble a simulation."""
+
+import os
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple, Unpack
+
+import numpy as np
+
+from trophon.errors import InputError
+from trophon.webs.foodweb import FoodWeb, listed
+from trophon.webs.measures import structure
+from trophon.webs.options import Orientation, ReadOptions, checked_options, checked_orientation
+from trophon.webs.readers import words
+from trophon.webs.readers.draft import Draft
+from trophon.webs.readers.files import read_draft
+from trophon.webs.repairs import repaired, seems_nonliving
+
+
+class WebWarning(UserWarning):
+    """Something in a file was skipped, repaired or assumed."""
+
+
+class FileError(InputError):
+    """The fault lies in the file, not in an option."""
+
+
+class Trouble(NamedTuple):
+    """Something about some species that may spoil a simulation, and the option that deals with it."""
+
+    kind: str
+    species: tuple[str, ...]
+    fix: str
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A web, with an account of how it was read. Print it for the report that `trophon web` gives."""
+
+    web: FoodWeb
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+    troubles: tuple[Trouble, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The structure measures and the account, safe to write as JSON."""
+        return structure(self.web) | {
+            "read_as": list(self.notes),
+            "warnings": list(self.warnings),
+            "troubles": [trouble._asdict() | {"species": list(trouble.species)} for trouble in self.troubles],
+        }
+
+    def __str__(self) -> str:
+        lines = ["Read as", *(f"  {note}" for note in self.notes), "", "Structure"]
+        for name, value in structure(self.web).items():
+            shown = "undefined" if value is None else f"{value:.4g}" if isinstance(value, float) else value
+            lines.append(f"  {name.replace('_', ' '):<20}{shown}")
+        lines += ["", f"Basal: {_basal(self.web)}", "", "Troubles" if self.troubles else "No troubles found."]
+        for kind, species, fix in self.troubles:
+            lines += [f"  {kind.replace('_', ' ')} ({len(species)}): {listed(species)}", f"    {fix}"]
+        return "\n".join(lines)
+
+
+def read_web(
+    path: str | os.PathLike[str], *, orientation: Orientation | None = None, **options: Unpack[ReadOptions]
+) -> FoodWeb:
+    """Read an edge list, a matrix, a workbook, a cheddar folder, or a GraphML, GML or Pajek file.
+
+    `orientation` is needed unless the file says who eats whom: "resource-first" has the resources in the rows,
+    in the first column, or at the tails of the arrows. Whatever is skipped or assumed gives a `WebWarning`.
+    """
+    reading = inspect_web(path, orientation=orientation, **options)
+    for message in reading.warnings:
+        warnings.warn(f"{Path(path).name}: {message}", WebWarning, stacklevel=2)
+    return reading.web
+
+
+def inspect_web(
+    path: str | os.PathLike[str], *, orientation: Orientation | None = None, **options: Unpack[ReadOptions]
+) -> Reading:
+    """As `read_web`, but returns the warnings and troubles along with the web."""
+    checked = checked_options(options)
+    orientation = None if orientation is None else checked_orientation(orientation)
+    try:
+        draft = read_draft(Path(path).expanduser(), checked)
+        orientation = _orientation(draft, orientation)
+    except (InputError, OSError) as error:
+        raise FileError(f"{path}: {error}") from None
+    web = repaired(draft, orientation)
+    troubles = _troubles(draft, web)
+    for trouble in troubles:
+        if trouble.kind == "conflicting_masses":  # the one trouble that is settled without being asked
+            draft.warn("Species with several masses get their geometric mean", trouble.species)
+    return Reading(web, tuple(draft.notes), tuple(draft.warnings), tuple(troubles))
+
+
+def _orientation(draft: Draft, given: Orientation | None) -> Orientation:
+    """What the file says, or else what the user says. Never a guess."""
+    if draft.tail is None:
+        if given:
+            draft.warnings.append("The headers say who eats whom, so the orientation given is not used.")
+        return "resource-first"
+    if draft.stated and given and draft.stated != given:
+        raise InputError(f"The file itself says {draft.stated}, not {given}. Leave orientation out, or mend the file.")
+    if orientation := draft.stated or given:
+        role = orientation.removesuffix("-first")
+        draft.notes.append(f"{role}s in {draft.tail}, as {'the file says' if draft.stated else 'you said'}")
+        return orientation
+    raise InputError(
+        "The file does not say who eats whom. Choose the reading whose basal species are plants or detritus:\n"
+        f"  --orientation resource-first (resources in {draft.tail}): {_basal(draft.web('resource-first'))}\n"
+        f"  --orientation consumer-first (consumers in {draft.tail}): {_basal(draft.web('consumer-first'))}\n"
+        'In a study file or in Python, write orientation = "resource-first" or "consumer-first".'
+    )
+
+
+def _basal(web: FoodWeb) -> str:
+    """The most eaten come first, since they tell the most."""
+    order = np.argsort(-np.bincount(web.resources, minlength=web.n_species), kind="stable")
+    return listed(web.names[i] for i in order if web.producers[i]) or "none"
+
+
+def _troubles(draft: Draft, web: FoodWeb) -> list[Trouble]:
+    def among(names: set[str]) -> np.ndarray:
+        return np.array([name in names for name in web.names])
+
+    nonliving = among({name for name, seems in zip(draft.names, seems_nonliving(draft), strict=True) if seems})
+    conflicting = {draft.names[node] for node, masses in draft.masses.items() if len(masses) > 1}
+    if "conflicting_masses" in draft.options or web.masses is None:
+        conflicting = set()
+    found = {
+        "isolated": (web.isolated, "They are on no link. Remove them with drop_isolated."),
+        "unrooted": (web.unrooted, "They have no path to a producer, and no level. Remove them with drop_unrooted."),
+        "only_cannibal": (
+            web.producers & ~web.basal,
+            "They eat only themselves. Make them basal with drop_cannibalism, or remove them with drop.",
+        ),
+        "flows_into_detritus": (
+            nonliving & ~web.basal,
+            'They would hunt like predators. Name them in nonliving, or mark them all with nonliving "auto".',
+        ),
+        "not_species": (
+            among({name for name in web.names if words.word(name) in words.EXCHANGE}),
+            "They look like exchanges with the outside. Remove them with drop.",
+        ),
+        "missing_masses": (
+            among(set()) if web.masses is None else np.isnan(web.masses),
+            "Give them in masses or a species_table, estimate them with fill_masses, or use ignore_masses.",
+        ),
+        "conflicting_masses": (
+            among(conflicting - set(draft.options.get("masses") or ())),
+            "The geometric mean is used. Choose a rule with conflicting_masses, or give them in masses.",
+        ),
+    }
+    return [
+        Trouble(kind, tuple(web.names[i] for i in np.flatnonzero(mask)), fix)
+        for kind, (mask, fix) in found.items()
+        if mask.any()
+    ]
