@@ -1,4 +1,4 @@
-"""The one error that bad input raises, and help in wording it."""
+"""The errors that trophon raises, and help in wording them."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -6,6 +6,10 @@ from difflib import get_close_matches
 
 class InputError(ValueError):
     """Input that trophon cannot use. The message names the cause and the fix."""
+
+
+class RunFailed(RuntimeError):
+    """An answer was asked of a run or a search that did not succeed."""
 
 
 def suggest(word: object, choices: Iterable[object]) -> str:

@@ -1,6 +1,7 @@
 """A system, compiled: its rates, the blocks of its Jacobian and its outputs, and where each keeps its values."""
 
 from collections.abc import Sequence
+from typing import TypeGuard
 
 from llvmlite import ir
 
@@ -101,5 +102,5 @@ class Kernel:
         )
 
 
-def _is_sum(target: Expr | int) -> bool:
+def _is_sum(target: Expr | int) -> TypeGuard[Expr]:
     return isinstance(target, Expr) and target.op == "sum"

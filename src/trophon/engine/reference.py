@@ -1,4 +1,4 @@
-"""The reference solver: SciPy's methods on the NumPy twin. It shares nothing with the compiled path but the equations."""
+"""The reference solver: SciPy's methods on the NumPy twin. It shares only the equations with the engine."""
 
 import numpy as np
 from scipy.integrate import solve_ivp, trapezoid

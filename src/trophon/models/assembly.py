@@ -135,7 +135,7 @@ class Variant:
         self.system: System = assembly.system.rewritten(resolve).without_absent_states()
         self.programs = Programs(self.system)
         self.resolved = {name: resolve(parameter) for name, parameter in assembly.parameters.items()}
-        self.needs_levels = TROPHIC_LEVEL in self.system.nodes()
+        self.needs_levels = any(expr.digest == TROPHIC_LEVEL.digest for expr in self.system.nodes())
 
     @property
     def kernel(self) -> Kernel:

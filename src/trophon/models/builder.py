@@ -201,7 +201,7 @@ class Builder:
             if not isinstance(expr, Late):
                 return expr
             if expr.data in open_questions:
-                circle = " -> ".join([*open_questions[open_questions.index(expr.data):], expr.data])
+                circle = " -> ".join([*open_questions[open_questions.index(expr.data) :], expr.data])
                 raise InputError(f"The equations define a quantity through itself: {circle}. Make one of them a state.")
             open_questions.append(expr.data)
             found = expr.work_out(resolve)

@@ -43,7 +43,7 @@ def _relative_masses(web: FoodWeb) -> np.ndarray:
         return np.zeros(web.n_species)
     if (missing := np.isnan(web.masses)).any():
         raise InputError(
-            f"The web has body masses, but none for '{web.names[np.argmax(missing)]}' ({missing.sum()} missing in all). "
+            f"The web has body masses, but none for '{web.names[np.argmax(missing)]}' ({missing.sum()} in all). "
             "Add them, set web.fill_masses = true, or give parameters.mass."
         )
     living = web.producers & ~web.nonliving

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import cached_property
 from html import escape
 from typing import TYPE_CHECKING, Any
@@ -10,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from trophon.engine.settings import Settings, Solution
-from trophon.errors import InputError
+from trophon.errors import InputError, RunFailed
 from trophon.models.model import Model
 
 if TYPE_CHECKING:
@@ -78,10 +79,6 @@ class Simulation:
         return f"<p>{escape(repr(self)[1:-1])}</p>" + ("" if self.failure else self.final.to_html(max_rows=30))
 
 
-class RunFailed(RuntimeError):
-    """An answer was asked of a run or a search that did not succeed."""
-
-
 def simulate(model: Model, *, times: ArrayLike | None = None, start: ArrayLike | None = None, **run: Any) -> Simulation:
     """Run a model once.
 
@@ -130,3 +127,8 @@ def advance(
             kernel, dynamics.setting, start, settings, times=times, averages=averages, stop_at_loss=stop_at_loss
         )
     return Simulation(model, settings, solution, times)
+
+
+def advance_all(models: Sequence[Model], settings: Settings, **options: Any) -> list[Simulation]:
+    """Run models of one recipe from their initial values."""
+    return [advance(model, settings, model._dynamics.start(), **options) for model in models]

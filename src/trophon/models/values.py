@@ -4,9 +4,10 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.random import Generator
 
 from trophon.equations.domains import WEB
 from trophon.equations.expression import Expr
@@ -14,14 +15,38 @@ from trophon.equations.leaves import Parameter
 from trophon.errors import InputError, suggest
 from trophon.webs import FoodWeb
 
-# For each: what its two numbers are, whether they are allowed, its support, and how to draw.
-DISTRIBUTIONS: dict[str, tuple[str, Callable[..., Any], Callable[..., Any], Callable[..., Any]]] = {
-    "uniform": ("[low, high], with low <= high", lambda a, b: a <= b, lambda a, b: (a, b), lambda r, a, b, n: a + (b - a) * (1 - r.random(n))),
-    "loguniform": ("[low, high], with 0 < low <= high", lambda a, b: 0 < a <= b, lambda a, b: (a, b), lambda r, a, b, n: a * (b / a) ** r.random(n)),
-    "normal": ("[mean, sd], with sd >= 0", lambda a, b: b >= 0, lambda a, b: (a, a), lambda r, a, b, n: r.normal(a, b, n)),
-    "lognormal": ("[mean of log, sd of log], with sd >= 0", lambda a, b: b >= 0 and abs(a) < 700, lambda a, b: (math.exp(a),) * 2, lambda r, a, b, n: r.lognormal(a, b, n)),
-    "beta": ("[a, b], both above 0", lambda a, b: min(a, b) > 0, lambda a, b: (0, 1), lambda r, a, b, n: r.beta(a, b, n)),
-}  # fmt: skip
+
+class Family(NamedTuple):
+    """A kind of distribution, given by two numbers."""
+
+    form: str
+    is_allowed: Callable[[float, float], bool]
+    must_fit: Callable[[float, float], tuple[float, float]]  # values that have to lie in the parameter's range
+    draw: Callable[[Generator, float, float, int], np.ndarray]
+
+
+DISTRIBUTIONS = {
+    "uniform": Family(
+        "[low, high], with low <= high",
+        lambda a, b: a <= b,
+        lambda a, b: (a, b),
+        lambda rng, a, b, n: b - (b - a) * rng.random(n),  # never `low` itself, which is often 0
+    ),
+    "loguniform": Family(
+        "[low, high], with 0 < low <= high",
+        lambda a, b: 0 < a <= b,
+        lambda a, b: (a, b),
+        lambda rng, a, b, n: a * (b / a) ** rng.random(n),
+    ),
+    "normal": Family("[mean, sd], with sd >= 0", lambda _, sd: sd >= 0, lambda mean, _: (mean, mean), Generator.normal),
+    "lognormal": Family(
+        "[mean of log, sd of log], with sd >= 0",
+        lambda mean, sd: sd >= 0 and abs(mean) < 700,
+        lambda mean, _: (math.exp(mean), math.exp(mean)),
+        Generator.lognormal,
+    ),
+    "beta": Family("[a, b], both above 0", lambda a, b: min(a, b) > 0, lambda a, b: (0, 1), Generator.beta),
+}
 
 
 @dataclass(frozen=True)
@@ -29,18 +54,15 @@ class Distribution:
     name: str
     numbers: tuple[float, float]
 
-    def draw(self, rng: np.random.Generator, size: int, parameter: Parameter) -> np.ndarray:
+    def draw(self, rng: Generator, size: int, parameter: Parameter) -> np.ndarray:
         """Unbounded distributions are cut to the parameter's range by drawing again."""
-        draw = DISTRIBUTIONS[self.name][3]
+        draw = DISTRIBUTIONS[self.name].draw
         values = draw(rng, *self.numbers, size)
-        for _ in range(10_000 if "normal" in self.name else 0):
-            if not (outside := ~_within(parameter, values)).any():
-                break
-            values[outside] = draw(rng, *self.numbers, outside.sum())
-        else:
-            if "normal" in self.name:
-                raise InputError(f"parameters.{parameter.name}: almost no draw is {allowed(parameter)}. Narrow it.")
-        return values
+        for _ in range(10_000):
+            if "normal" not in self.name or not (outside := ~_within(parameter, values)).any():
+                return values
+            values[outside] = draw(rng, *self.numbers, int(outside.sum()))
+        raise InputError(f"parameters.{parameter.name}: almost no draw is {allowed(parameter)}. Lower the sd.")
 
 
 class Value:
@@ -65,7 +87,7 @@ class Value:
     def is_random(self) -> bool:
         return any(isinstance(value, Distribution) for value in (self.base, *self.entries.values()))
 
-    def numbers(self, web: FoodWeb, stream: Callable[[str], np.random.Generator]) -> Any:
+    def numbers(self, web: FoodWeb, stream: Callable[[str], Generator]) -> Any:
         """NaN stands where the default expression is to be used."""
         parameter, base = self.parameter, self.base
         if isinstance(base, float) and not self.entries:

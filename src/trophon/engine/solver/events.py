@@ -22,7 +22,7 @@ MEAN, SQUARES, LOWEST, HIGHEST = range(4)
 def lowest(w: Work, y: Pointer) -> int:
     """The rarest species still present, or -1."""
     found = -1
-    for i in range(w.count[SPECIES]):
+    for i in range(w.size[SPECIES]):
         if w.active[i] and (found < 0 or y[i] < y[found]):
             found = i
     return found
@@ -31,7 +31,7 @@ def lowest(w: Work, y: Pointer) -> int:
 @compiled
 def may_dip(w: Work, h: float, y: Pointer, f: Pointer) -> bool:
     """Whether a species could go below the threshold and return within the step: do its tangents meet there?"""
-    for i in range(w.count[SPECIES]):
+    for i in range(w.size[SPECIES]):
         if w.f[i] < 0.0 < f[i] and y[i] >= w.run.floor:
             meeting = min(h, max(0.0, (y[i] - h * f[i] - w.y[i]) / (w.f[i] - f[i])))
             if w.y[i] + meeting * w.f[i] < w.run.floor - w.run.rtol:
@@ -77,7 +77,7 @@ def observe(w: Work, plan: Plan, y: Pointer, weight: float, moments: np.ndarray)
     w.run.observed += weight
     for output in range(len(plan.outputs)):
         values = shift(w.tables, w.table_start[SPECIES] + 4 * plan.outputs[output])
-        for i in range(w.count[SPECIES]):
+        for i in range(w.size[SPECIES]):
             value = values[offset(plan.domains[SPECIES].width, i)]
             change = value - moments[output, MEAN, i]
             moments[output, MEAN, i] += change * (weight / w.run.observed)

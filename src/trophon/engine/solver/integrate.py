@@ -45,7 +45,7 @@ class Memory(NamedTuple):
     vectors: np.ndarray
     origin: np.ndarray
     tables: np.ndarray
-    index: np.ndarray
+    ends: np.ndarray
     offsets: np.ndarray
     layout: np.ndarray
     matrices: np.ndarray
@@ -74,9 +74,9 @@ def integrate(plan: Plan, memory: Memory, results: Results) -> None:
         k=shift(vectors, 7 * n),
         origin=pointer(memory.origin),
         tables=pointer(memory.tables),
-        index=pointer(memory.index),
+        ends=pointer(memory.ends),
         offsets=pointer(memory.offsets),
-        count=layout,
+        size=layout,
         table_start=shift(layout, domains),
         map_start=shift(layout, 2 * domains),
         state_start=shift(layout, 2 * domains + len(plan.maps)),
@@ -148,7 +148,7 @@ def _advance(w: Work, plan: Plan, s: Linear, results: Results, y: Pointer, f: Po
         copy(w.f, f, run.n)
         h, was_rejected = h * (min(factor, 1.0) if was_rejected else factor), False
 
-        for i in range(w.count[SPECIES]):
+        for i in range(w.size[SPECIES]):
             if w.y[i] > LARGEST:
                 return OVERFLOW
         if crossed or (run.floor > GONE and run.steps % CHECK_EVERY == 0 and _has_spent_links(w, plan)):
@@ -162,7 +162,7 @@ def _advance(w: Work, plan: Plan, s: Linear, results: Results, y: Pointer, f: Po
 def _settle(w: Work, plan: Plan, results: Results, floor: float) -> bool:
     """Remove the species below `floor` and their links, and say whether there were any."""
     lost = False
-    for i in range(w.count[SPECIES]):
+    for i in range(w.size[SPECIES]):
         if w.y[i] < floor and np.isnan(results.extinction_time[i]):
             remove_species(w, plan, i)
             results.extinction_time[i], lost = w.run.t, True
@@ -175,7 +175,7 @@ def _settle(w: Work, plan: Plan, results: Results, floor: float) -> bool:
 @compiled
 def _has_spent_links(w: Work, plan: Plan) -> bool:
     spent = 0
-    for link in range(w.count[LINK]):
+    for link in range(w.size[LINK]):
         spent += is_spent(w, pointer(plan.pruning), link)
     return spent > 0
 

@@ -13,7 +13,7 @@ def assemble(w: Work, plan: Plan, matrix: Pointer, row_start: Pointer) -> None:
     n = rows = w.run.n
     for r in range(len(plan.rows)):
         row_start[r] = w.state_start[r] if r < plan.states else rows
-        rows += 0 if r < plan.states else w.count[plan.rows[r].domain]
+        rows += 0 if r < plan.states else w.size[plan.rows[r].domain]
     clear(matrix, rows * n)
     fill_slots(w, 1, w.y)
     for b in range(len(plan.blocks)):
@@ -27,7 +27,7 @@ def assemble(w: Work, plan: Plan, matrix: Pointer, row_start: Pointer) -> None:
             row_start[block.source],
             block.source < plan.states,
         )
-        for e in range(w.count[block.over]):
+        for e in range(w.size[block.over]):
             slope = slopes[offset(width, e)]
             # Infinite slopes belong to empty sums and to absent species, which have no effect.
             if not 0.0 < abs(slope) < np.inf:
@@ -45,4 +45,4 @@ def assemble(w: Work, plan: Plan, matrix: Pointer, row_start: Pointer) -> None:
 
 @compiled
 def _map(w: Work, by: int) -> Pointer:
-    return shift(w.index, w.map_start[max(by, 0)])
+    return shift(w.ends, w.map_start[max(by, 0)])

@@ -3,16 +3,18 @@
 Webs are small, so the set-up of a NumPy-style array or of an auto-vectorised loop costs more than the work.
 """
 
+from collections.abc import Callable
 from typing import Any, TypeAlias
 
 from llvmlite import ir
-from numba import njit, types
-from numba.extending import intrinsic, models, register_model
+from numba import extending, njit, types
+from numba.extending import models, register_model
 
 from trophon.engine import codegen
 
 Pointer: TypeAlias = Any
-compiled = njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
+intrinsic: Callable[..., Any] = extending.intrinsic
+compiled: Callable[..., Any] = njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 
 class _Vector(types.Type):

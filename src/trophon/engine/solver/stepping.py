@@ -42,9 +42,9 @@ def cost_ratio(w: Work, plan: Plan) -> float:
     n, m = float(w.run.n), float(min(w.run.coupled, w.run.n))
     evaluation = 150 + 1.5 * n
     for d in range(len(plan.domains)):
-        evaluation += plan.domains[d].cycles * padded(w.count[d]) / 4
+        evaluation += plan.domains[d].cycles * padded(w.size[d]) / 4
     assembly = n * n
     for b in range(len(plan.blocks)):
-        assembly += w.count[plan.blocks[b].over] * (8 + (n / 3 if plan.blocks[b].source >= plan.states else 0))
+        assembly += w.size[plan.blocks[b].over] * (8 + (n / 3 if plan.blocks[b].source >= plan.states else 0))
     algebra = m * (100 + 6 * n + m * (n / 2 - m / 6) / 4) + rodas.STAGES * (4 * n + m * (20 + n / 4))
     return ((rodas.STAGES + 2) * evaluation + assembly + algebra) / (dop853.STAGES * evaluation)

@@ -27,9 +27,9 @@ class Work(NamedTuple):
     stage: Pointer
     k: Pointer
     tables: Pointer
-    index: Pointer  # the maps, as element numbers
+    ends: Pointer  # the maps, as element numbers
     offsets: Pointer  # the maps, as offsets into the tables
-    count: Pointer  # the layout starts here
+    size: Pointer  # the layout starts here
     table_start: Pointer
     map_start: Pointer
     state_start: Pointer
@@ -37,13 +37,13 @@ class Work(NamedTuple):
 
 @compiled
 def rates(w: Work, y: Pointer, out: Pointer) -> None:
-    call(w.functions[0], y, out, w.active, w.tables, w.offsets, w.count)
+    call(w.functions[0], y, out, w.active, w.tables, w.offsets, w.size)
 
 
 @compiled
 def fill_slots(w: Work, function: int, y: Pointer) -> None:
     """Run the slopes (1) or the outputs (2), which leave their results in the tables."""
-    call(w.functions[function], y, w.k, w.active, w.tables, w.offsets, w.count)
+    call(w.functions[function], y, w.k, w.active, w.tables, w.offsets, w.size)
 
 
 @compiled

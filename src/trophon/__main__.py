@@ -1,0 +1,3 @@
+from trophon.cli import main
+
+main()

@@ -1,0 +1,3 @@
+"""Why a web holds or breaks."""
+
+__all__: list[str] = []

@@ -1,0 +1,130 @@
+"""Numbers that describe one run. Those over time cover the last `run.window` of it, and need no trajectory."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from trophon.equations.domains import LINK
+from trophon.errors import InputError, suggest
+from trophon.models.model import Model
+from trophon.models.recipe import split_key
+from trophon.models.simulation import Simulation
+from trophon.webs import Diagnosis, diagnose
+
+REALISED = 1e-4  # the exposure above which a link counts as realised (Kondoh 2007)
+FLUCTUATING = 0.01  # the range, over the mean, above which a density counts as fluctuating
+
+
+class _Run:
+    """What the measures share."""
+
+    def __init__(self, simulation: Simulation) -> None:
+        self.simulation, self.web, self.alive = simulation, simulation.model.web, simulation.alive
+        self.survivors, self.moments = np.count_nonzero(self.alive), simulation._solution.moments
+
+    @cached_property
+    def links(self) -> np.ndarray:
+        return self.alive[self.web.resources] & self.alive[self.web.consumers]
+
+    @cached_property
+    def realised(self) -> int:
+        exposure = self.simulation.model._dynamics.outputs(self.simulation._solution.final)["exposure"]
+        return int(np.count_nonzero(self.links & (exposure > REALISED)))
+
+    @cached_property
+    def diagnosis(self) -> Diagnosis:
+        return diagnose(self.web, self.alive)
+
+    @cached_property
+    def mean(self) -> np.ndarray:
+        return self.moments["density"][0, self.alive]
+
+    @cached_property
+    def amplitude(self) -> np.ndarray:
+        return self.moments["density"][3, self.alive] - self.moments["density"][2, self.alive]
+
+    def diversity(self) -> float:
+        shares = self.mean[self.mean > 0] / self.mean.sum()
+        return float(np.exp(-(shares * np.log(shares)).sum())) if len(shares) else 0.0
+
+
+def _ratio(part: float, whole: float) -> float:
+    return part / whole if whole else np.nan
+
+
+def _mean(values: np.ndarray) -> float:
+    values = values[~np.isnan(values)]
+    return _ratio(values.sum(), len(values))
+
+
+Measure = Callable[[_Run], float]
+AT_THE_END: dict[str, Measure] = {
+    "persistence": lambda run: run.survivors == run.web.n_species,
+    "survival": lambda run: run.survivors / run.web.n_species,
+    "survivors": lambda run: run.survivors,
+    "links": lambda run: run.web.n_links,
+    "connectance": lambda run: run.web.connectance,
+    "basal": lambda run: run.web.basal.sum(),
+    "final_links": lambda run: run.links.sum(),
+    "final_connectance": lambda run: _ratio(run.links.sum(), run.survivors**2),
+    "realised_links": lambda run: run.realised,
+    "realised_connectance": lambda run: _ratio(run.realised, run.survivors**2),
+    "basal_share": lambda run: _ratio((run.alive & run.web.basal).sum(), run.survivors),
+    "starving_consumers": lambda run: run.diagnosis.starving_consumers,
+    "isolated_producers": lambda run: run.diagnosis.isolated_producers,
+    "pieces": lambda run: run.diagnosis.pieces,
+}
+OVER_TIME: dict[str, Measure] = {
+    "biomass": lambda run: run.moments["biomass"][0, 0],
+    "biomass_cv": lambda run: _ratio(np.sqrt(run.moments["biomass"][1, 0]), run.moments["biomass"][0, 0]),
+    "cv": lambda run: _mean(np.sqrt(run.moments["density"][1, run.alive]) / run.mean),
+    "amplitude": lambda run: _mean(run.amplitude),
+    "max_amplitude": lambda run: run.amplitude.max() if run.survivors else np.nan,
+    "fluctuating": lambda run: (run.amplitude > FLUCTUATING * run.mean).any(),
+    "diversity": _Run.diversity,
+}
+
+
+class Measures:
+    """The measures that a study asks for. Besides the fixed ones: anything that a part reports, or one entry of it."""
+
+    def __init__(self, asked: object) -> None:
+        if not isinstance(asked, list | tuple) or not all(isinstance(name, str) for name in asked):
+            raise InputError(f'measures must be a list of names, such as ["biomass", "cv"], not {asked!r}.')
+        self.names = list(dict.fromkeys(["persistence", "survival", *asked]))
+        self.only_persistence = list(asked) == ["persistence"]
+        self.need_averages = any(name not in AT_THE_END for name in self.names)
+
+    def check(self, models: Sequence[Model]) -> None:
+        """A reported quantity must exist in at least one of a study's models; in the others it is left empty."""
+        outputs = (item for model in models for item in model._dynamics.system.outputs.items())
+        reported = {name: None for name, output in outputs if output.per != LINK}
+        for name in self.names:
+            quantity, species = split_key(name)
+            if name not in AT_THE_END | OVER_TIME and quantity not in reported:
+                raise InputError(
+                    f"measures: '{name}' is unknown. {suggest(name, [*AT_THE_END, *OVER_TIME, *reported])}"
+                )
+            if species is not None:
+                for model in models:
+                    model.web.index(species)
+
+    def of(self, simulation: Simulation) -> list[float]:
+        if simulation.failure:
+            return [np.nan] * len(self.names)
+        if simulation._solution.stopped:
+            return [0.0, np.nan]
+        run = _Run(simulation)
+        values = [float(self._one(name, run)) for name in self.names]
+        # Runs that lose a species stop early, so a mean survival of the others would mislead.
+        return [values[0], np.nan] if self.only_persistence and simulation._settings.extinction == "remove" else values
+
+    def _one(self, name: str, run: _Run) -> float:
+        if measure := AT_THE_END.get(name) or OVER_TIME.get(name):
+            return measure(run)
+        quantity, species = split_key(name)
+        if quantity not in run.moments:
+            return np.nan
+        means = run.moments[quantity][0]
+        return _mean(means[run.alive]) if species is None else means[run.web.index(species)]

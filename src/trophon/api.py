@@ -1,0 +1,104 @@
+"""The top-level verbs."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import tomli_w
+
+from trophon.errors import InputError
+from trophon.models.simulation import Simulation
+from trophon.report.page import write_report
+from trophon.study.results import Results, write_run
+from trophon.study.runner import Estimate, Progress, estimate_time, fill
+from trophon.study.spec import Study, StudySource
+from trophon.study.store import Store, open_for
+from trophon.study.tables import output_folder, replacing
+from trophon.study.workers import cluster, threads, worker_count
+
+
+def run(
+    study: StudySource,
+    out: str | os.PathLike[str] | None = None,
+    *,
+    workers: int | None = None,
+    scheduler: Any = None,
+    overwrite: bool = False,
+    report: bool = True,
+    progress: bool = True,
+) -> Results:
+    """Run a study, or carry on with it if `out` holds a part of it.
+
+    Args:
+        study: The path of a study file, or the same tables as a dict.
+        out: The result folder. Without one, results last as long as the returned object.
+        workers: How many threads; by default one for each core.
+        scheduler: A Dask scheduler's address, or a `Client`, to use in place of threads.
+        overwrite: Discard what `out` holds.
+        report: Write `report.html` into `out`.
+        progress: Show a progress bar, in a terminal or a notebook.
+    """
+    checked = Study(study)
+    if scheduler is not None and workers is not None:
+        raise InputError("workers counts local threads, and a scheduler brings its own. Give only one of the two.")
+    temporary = TemporaryDirectory(prefix="trophon-") if out is None else None
+    folder = Path(temporary.name if temporary else out or ".")
+    with (
+        threads(checked, workers) if scheduler is None else cluster(checked, scheduler) as pool,
+        open_for(checked, folder, overwrite=overwrite) as store,
+    ):
+        with checked.blamed(), _progress_bar(progress) as show:
+            fill(checked, store, pool, show)
+        results = Results(store, checked, temporary)
+        if out is not None:
+            results._write_tables()
+            single = results.replay() if len(checked.points) == checked.replicates == 1 else None
+            if single:
+                write_run(single, folder)
+            if report:
+                write_report(results, single)
+    return results
+
+
+def load(folder: str | os.PathLike[str]) -> Results:
+    """Open a result folder, finished or not. This runs no code from it."""
+    return Results(Store(Path(folder)))
+
+
+def estimate(study: StudySource, *, workers: int | None = None) -> Estimate:
+    """How many runs a study has, and about how long they will take. It times a few, and writes nothing."""
+    return estimate_time(Study(study), worker_count(workers))
+
+
+def export_run(results: Results, point: int, replicate: int, out: Path) -> Simulation:
+    """Replay a run into a folder of its own: its trajectory, and a study file that needs nothing else."""
+    simulation = results.replay(point, replicate)
+    table, files = results._standalone(point, replicate)
+    files["study.toml"], folder = tomli_w.dumps(table), output_folder(out)
+    is_repeat = all((folder / name).exists() and (folder / name).read_text("utf-8") == files[name] for name in files)
+    for name in () if is_repeat else (*files, "trajectory.csv", "final.csv"):
+        if (folder / name).exists():
+            raise InputError(f"{folder} already has a '{name}'. Choose another --out.")
+    for name, text in files.items():
+        with replacing(folder / name) as temporary:
+            temporary.write_text(text, encoding="utf-8")
+    write_run(simulation, folder)
+    return simulation
+
+
+@contextmanager
+def _progress_bar(wanted: bool) -> Iterator[Progress]:
+    from rich import progress as bars
+    from rich.console import Console
+
+    console = Console(stderr=True)
+    columns = bars.BarColumn(), bars.MofNCompleteColumn(), "runs,", bars.TimeRemainingColumn(), "left"
+    hidden = not (wanted and (console.is_terminal or console.is_jupyter))
+    with bars.Progress(*columns, console=console, transient=True, disable=hidden, refresh_per_second=4) as bar:
+        task = bar.add_task("", total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)

@@ -1,0 +1,57 @@
+"""The command line: arguments in, calls out. Commands import what they need only when they run."""
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from cyclopts import App, CycloptsError, Parameter
+
+from trophon import __version__
+from trophon.cli import studies, web
+from trophon.errors import InputError, RunFailed
+
+app = App(
+    name="trophon",
+    help="Dynamics of food webs whose species change their behaviour.",
+    version=__version__,
+    default_parameter=Parameter(negative=()),
+    result_action="return_value",
+)
+app.command(studies.run)
+app.command(studies.replay)
+app.command(web.web)
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Exit 2 on bad input, 1 on a search or run that did not succeed, and 130 on Ctrl-C."""
+    with warnings.catch_warnings():
+        warnings.showwarning = _show_warning
+        try:
+            app(arguments, exit_on_error=False, print_error=False, suppress_keyboard_interrupt=False)
+        except CycloptsError as error:
+            _stop(2, f"{error} See `trophon --help`.")
+        except InputError as error:
+            _stop(2, error)
+        except RunFailed as error:
+            _stop(1, error)
+        except KeyboardInterrupt:
+            print(
+                "trophon: stopped. Finished runs are kept: repeat the command to carry on.", file=sys.stderr, flush=True
+            )
+            os._exit(130)  # a thread inside a long run cannot be interrupted
+
+
+def _stop(code: int, message: object) -> NoReturn:
+    print(f"trophon: {_printable(message)}", file=sys.stderr)
+    sys.exit(code)
+
+
+def _show_warning(message: object, *_: Any, **__: Any) -> None:
+    print(f"trophon: warning: {_printable(message)}", file=sys.stderr)
+
+
+def _printable(message: object) -> str:
+    """Users' text must not steer the terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in str(message))

@@ -1,0 +1,1 @@
+"""Studies: the file, its sweep, running it, storing it and summarising it."""

@@ -1,0 +1,171 @@
+"""A result folder, opened: finished or not."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import asdict
+from functools import cached_property
+from html import escape
+from itertools import product
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from trophon.equations.expression import Expr
+from trophon.errors import InputError
+from trophon.models.loading import Code
+from trophon.models.simulation import SAMPLES, Simulation, simulate
+from trophon.models.streams import whole_number
+from trophon.study.spec import Point, Study
+from trophon.study.store import Store, uses_objects
+from trophon.study.summary import blocks, summarise, wanted
+from trophon.study.sweep import combinations
+from trophon.study.tables import replacing, write_csv
+from trophon.study.tasks import schema
+
+if TYPE_CHECKING:
+    import xarray
+
+LARGEST_TRAJECTORY = 3_000_000  # numbers
+
+
+class Results:
+    """What `run` and `load` return."""
+
+    def __init__(self, store: Store, study: Study | None = None, keep_alive: object = None) -> None:
+        self._store, self._manifest, self._live, self._keep_alive = store, store.manifest, study, keep_alive
+        self._targets = [wanted(store, key) for key in self._manifest["points"]]
+
+    @property
+    def folder(self) -> Path:
+        return self._store.folder
+
+    @property
+    def study(self) -> dict[str, Any]:
+        """The study's tables, as they were given."""
+        return dict(self._manifest["study"])
+
+    @property
+    def axes(self) -> dict[str, list[Any]]:
+        """The swept keys, each with its values as the tables show them."""
+        return dict(self._manifest["axes"])
+
+    @property
+    def finished(self) -> bool:
+        return not any(self._store.missing(key, target) for _, key, target in self._points())
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        """A row for each sweep point: `replicates`, `failed`, and each measure's mean with its 95% interval."""
+        measures = self._manifest["measures"]
+        return pd.DataFrame(cells | summarise(self._store.runs(key, n), measures) for cells, key, n in self._points())
+
+    @cached_property
+    def runs(self) -> pd.DataFrame:
+        """A row for each run. `point` is its row in `summary`."""
+        return pa.concat_tables([self._schema().empty_table(), *self._runs()]).to_pandas()
+
+    def failures(self, most: int | None = None) -> pd.DataFrame:
+        """The rows of `runs` that failed, or the first `most` of them, without loading the others."""
+        found = self._schema().empty_table()
+        for table in self._runs() if self.summary["failed"].any() else ():
+            found = pa.concat_tables([found, table.filter(table["failed"])])[:most]
+            if len(found) == most:
+                break
+        return found.to_pandas()
+
+    def to_xarray(self) -> xarray.Dataset:
+        """The summary, with a dimension for each swept key."""
+        try:
+            import xarray
+        except ImportError:
+            raise InputError('to_xarray needs xarray. Install it with: pip install "trophon[xarray]"') from None
+        shape, columns = [len(values) for values in self.axes.values()], self.summary.drop(columns=list(self.axes))
+        return xarray.Dataset({n: (list(self.axes), columns[n].to_numpy().reshape(shape)) for n in columns}, self.axes)
+
+    def replay(self, point: int = 0, replicate: int = 0) -> Simulation:
+        """One run again, step for step, with its trajectory. This runs the code of any part stored in the folder."""
+        at = self._point(point, replicate)
+        model = at.model(replicate)
+        samples = int(np.clip(LARGEST_TRAJECTORY // model._dynamics.size, 51, SAMPLES))
+        simulation = simulate(model, times=np.linspace(0, at.settings.t_end, samples), **asdict(at.settings))
+        if simulation.failure and (reached := simulation._solution.t) > 0:
+            return simulate(model, times=np.linspace(0, reached, samples), **asdict(at.settings))
+        return simulation
+
+    def _standalone(self, point: int, replicate: int) -> tuple[dict[str, Any], dict[str, str]]:
+        """A study of that one run, with its web and its draws written out, and the files of code that it needs."""
+        at, files = self._point(point, replicate), {}
+        model, parameters = at.model(replicate), dict(at.table["parameters"])
+        for name, value in at.recipe.values.items():
+            if value.is_random:
+                drawn = model._dynamics.setting.parameters[name].tolist()
+                parameters = {key: given for key, given in parameters.items() if not key.startswith(f"{name}[")}
+                by_name = {n: x for n, x in zip(value.parameter.per.labels(model.web), drawn, strict=True) if x == x}
+                parameters[name] = by_name if isinstance(value.base, Expr) else drawn
+
+        def beside(name: str) -> str:
+            file, colon, attribute = name.rpartition(":")
+            if not colon:
+                return name
+            local = f"{list(self._study.code.texts).index(file) + 1}_{Path(file).name}"
+            files[local] = self._study.code.texts[file]
+            return f"{local}:{attribute}"
+
+        table = {"model": beside(at.table["model"]), "behaviours": list(map(beside, at.table.get("behaviours", [])))}
+        table |= {"measures": self.study.get("measures", []), "web": model.web.to_table(), "parameters": parameters}
+        return table | {"run": asdict(at.settings)}, files
+
+    def _write_tables(self) -> None:
+        write_csv(self.summary, self.folder / "summary.csv")
+        with replacing(self.folder / "runs.parquet") as temporary, pq.ParquetWriter(temporary, self._schema()) as file:
+            for block in blocks(self._runs()):
+                file.write_table(block.combine_chunks())
+
+    @cached_property
+    def _study(self) -> Study:
+        if self._live is None and uses_objects(self.study):
+            raise InputError(
+                f"{self.folder} was run with parts given as Python objects. Call trophon.run with the same study and "
+                "folder, which only opens it, and replay from what that returns."
+            )
+        return self._live or Study(self.study, Code(texts=dict(self._manifest["code"])), dict(self._manifest["webs"]))
+
+    def _point(self, point: int, replicate: int) -> Point:
+        point = whole_number("point", point, 0, len(self._targets) - 1)
+        whole_number("replicate", replicate, 0, self._manifest["replicates"] - 1)
+        return self._study.point(list(combinations(self._study.axes))[point])
+
+    def _points(self) -> Iterator[tuple[dict[str, Any], str, int]]:
+        cells = (dict(zip(self.axes, values, strict=True)) for values in product(*self.axes.values()))
+        return zip(cells, self._manifest["points"], self._targets, strict=True)
+
+    def _schema(self) -> pa.Schema:
+        swept = [(key, pa.array(values).type) for key, values in self.axes.items()]
+        return pa.schema([*swept, ("point", pa.int64()), *schema(self._manifest["measures"])])
+
+    def _runs(self) -> Iterator[pa.Table]:
+        whole = self._schema()
+        for number, (cells, key, target) in enumerate(self._points()):
+            for table in self._store.runs(key, target):
+                same = [pa.repeat(cell, len(table)) for cell in (*cells.values(), number)]
+                yield pa.Table.from_arrays([*same, *table.columns], schema=whole)
+
+    def __repr__(self) -> str:
+        runs, failed = self.summary["replicates"].sum(), self.summary["failed"].sum()
+        state = "" if self.finished else ", unfinished"
+        return f"<Results: {runs:,} runs at {len(self.summary):,} points, {failed:,} failed{state}>"
+
+    def _repr_html_(self) -> str:
+        return f"<p>{escape(repr(self)[1:-1])}</p>{self.summary.to_html(max_rows=40)}"
+
+
+def write_run(simulation: Simulation, folder: Path) -> None:
+    """A failed run has a trajectory, but no final state."""
+    write_csv(simulation.trajectory, folder / "trajectory.csv")
+    if not simulation.failure:
+        write_csv(simulation.final, folder / "final.csv")

@@ -1,0 +1,93 @@
+"""Hands a study's missing runs to workers, and stores them as they come back."""
+
+import time
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from dataclasses import dataclass
+from datetime import timedelta
+
+import numpy as np
+
+from trophon.study.spec import Point, Study
+from trophon.study.store import Store
+from trophon.study.summary import wanted
+from trophon.study.tasks import run_stretch
+from trophon.study.workers import Workers
+
+CHUNK_SECONDS = 1.5  # about this much work per worker is lost in a crash
+LARGEST_CHUNK = 20_000
+Progress = Callable[[int, int], None]
+
+
+def fill(study: Study, store: Store, workers: Workers, progress: Progress) -> None:
+    """One round, unless the study stops by precision: then each round goes as far as the next look."""
+    size = 2
+    while True:
+        targets = [wanted(store, point.key) for point in study.points]
+        gaps = deque(
+            (point, *gap)
+            for point, target in zip(study.points, targets, strict=True)
+            for gap in store.missing(point.key, target)
+        )
+        if not gaps:
+            return
+        size = _round(gaps, sum(targets), size, store, workers, progress)
+
+
+def _round(
+    gaps: deque[tuple[Point, int, int]], total: int, size: int, store: Store, workers: Workers, progress: Progress
+) -> int:
+    """Chunks are sized by the time that the last one took. That cannot change a result."""
+    unsent = sum(stop - start for _, start, stop in gaps)
+    done, flying = total - unsent, dict[Future, tuple[Point, int]]()
+    progress(done, total)
+    while gaps or flying:
+        count = workers.count()
+        while gaps and len(flying) < 2 * count:
+            point, start, stop = gaps.popleft()
+            # Chunks shrink toward the end, so that all workers finish together.
+            end = min(stop, start + min(size, max(unsent // (2 * count), size // 8, 1)))
+            if end < stop:
+                gaps.appendleft((point, end, stop))
+            flying[workers.submit(point, start, end)] = point, start
+            unsent -= end - start
+        for future in wait(flying, timeout=5, return_when=FIRST_COMPLETED).done:
+            (point, start), (runs, seconds) = flying.pop(future), future.result()
+            store.add(point.key, start, runs)
+            size = int(np.clip(CHUNK_SECONDS * len(runs) / seconds, 1, min(8 * size, LARGEST_CHUNK)))
+            progress(done := done + len(runs), total)
+    return size
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """How large a study is. With `interval_width`, the runs and the seconds are upper bounds."""
+
+    points: int
+    runs: int
+    workers: int
+    seconds: float
+
+    def __str__(self) -> str:
+        duration = timedelta(seconds=max(1, round(self.seconds)))
+        return f"{self.runs:,} runs at {self.points:,} points: about {duration} (h:mm:ss) on {self.workers} workers."
+
+
+def estimate_time(study: Study, workers: int, budget: float = 3.0) -> Estimate:
+    """Times a few runs at points picked evenly from the sweep."""
+    points = study.points
+    picked = [points[i] for i in np.random.default_rng(0).permutation(len(points))[:24]]
+    times: list[float] = []
+    spent = 0.0
+    for point in picked:
+        if spent > 5 * budget:
+            break
+        began = time.perf_counter()
+        once = run_stretch(study, point, 0, 1)[1]  # this one may have to compile
+        once = run_stretch(study, point, 0, 1)[1] if once < 60 else once
+        count = int(np.clip(budget / len(picked) / once, 1, study.replicates))
+        times.append(run_stretch(study, point, 0, count)[1] / count if count > 1 else once)
+        spent += (time.perf_counter() - began) * (len(times) > 1)
+    runs = len(points) * study.replicates
+    return Estimate(len(points), runs, workers, float(np.mean(times)) * runs / min(workers, runs))

@@ -1,0 +1,198 @@
+"""A study: what its file says, checked, and the model at each point of its sweep."""
+
+from __future__ import annotations
+
+import inspect
+import json
+import os
+import tomllib
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from functools import cached_property
+from hashlib import sha256
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from trophon.analysis.measures import Measures
+from trophon.engine.settings import Settings
+from trophon.equations.expression import Expr
+from trophon.errors import InputError, suggest
+from trophon.models.assembly import Assembly, Selection
+from trophon.models.loading import Code
+from trophon.models.model import Model
+from trophon.models.part import Part, Preset
+from trophon.models.recipe import Recipe
+from trophon.models.streams import stream, whole_number
+from trophon.study.sweep import TABLES, WHOLE, at_point, canonical, combinations, read_axes
+from trophon.webs import FoodWeb, WebSource, web_source
+from trophon.webs.readers.draft import Draft
+from trophon.webs.readers.text import decode, read_bytes
+
+KEYS = (*WHOLE, "replicates", "measures", "interval_width", *TABLES, "sweep")
+MAX_RUNS = 10**9
+StudySource = str | os.PathLike[str] | Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Point:
+    """One combination of the sweep's values. Its `key` depends on those values alone."""
+
+    values: dict[str, Any]
+    table: dict[str, Any]
+    recipe: Recipe
+    source: WebSource
+    settings: Settings
+    seed: int
+
+    @cached_property
+    def key(self) -> str:
+        return fingerprint(self.values)
+
+    def model(self, replicate: int) -> Model:
+        web = self.source.draw(stream(self.seed, replicate, "[web]"), needs_levels=self.recipe.variant.needs_levels)
+        return Model._of(self.recipe, web, self.seed, replicate)
+
+
+class Study:
+    """Once its points are checked, a study holds all that it read from disk, and can be sent to another machine."""
+
+    def __init__(self, source: StudySource, code: Code | None = None, webs: dict[str, Any] | None = None) -> None:
+        self.path = None if isinstance(source, Mapping) else Path(source)
+        self.code = code or Code(self.path.parent if self.path else Path())
+        self.webs = webs or {}  # each web read from a file, as an inline table, by the table that named it
+        self._sources: dict[str, WebSource] = {}
+        with self.blamed():
+            self.table = table = _plain(source if isinstance(source, Mapping) else _read(Path(source)))
+            for key, value in table.items():
+                if key not in KEYS:
+                    raise InputError(f"Unknown key '{key}'. {_where_it_belongs(key)}")
+                if key in TABLES and not isinstance(value, Mapping):
+                    raise InputError(f"{key} must be a table, written [{key}], not {value!r}.")
+                for name in (name for name in KEYS if key in TABLES and name in value):
+                    raise InputError(f"'{name}' is under [{key}]. Move it to the top of the file, above every [table].")
+            self.axes = read_axes(table.get("sweep", {}))
+            self.replicates = whole_number("replicates", table.get("replicates", 1), 1, MAX_RUNS)
+            if (runs := self.replicates * int(np.prod([len(axis) for axis in self.axes.values()]))) > MAX_RUNS:
+                raise InputError(f"The study has {runs:,} runs, and the limit is {MAX_RUNS:,}. Lower replicates.")
+            self.measures = Measures(table.get("measures", []))
+            self.interval_width = width = table.get("interval_width")
+            if width is not None and (type(width) is not float or not 0 < width < 1):
+                raise InputError(f"interval_width must be a number between 0 and 1, such as 0.05, not {width!r}.")
+
+    @cached_property
+    def points(self) -> list[Point]:
+        """Every point, each tried on its first replicate, so that mistakes show before anything runs."""
+        with self.blamed():
+            points = [self.point(values) for values in combinations(self.axes)]
+            models = {}
+            for point in points:
+                model = point.model(0)
+                model._dynamics.start()
+                models[point.recipe.variant, id(point.source)] = model
+            self.measures.check(list(models.values()))
+        return points
+
+    def point(self, values: dict[str, Any]) -> Point:
+        table = at_point(self.table, values)
+        if "model" not in table:
+            raise InputError('The study names no model. Add a line such as model = "bioenergetic" at the top.')
+        preset = self.code.preset(table["model"])
+        recipe = Recipe(preset, self.code.parts(table.get("behaviours", [])), table["parameters"])
+        source, seed = self._source(table["web"] or preset.web or {}), whole_number("seed", table.get("seed", 0), 0)
+        return Point(values, table, recipe, source, recipe.settings.updated(**table["run"]), seed)
+
+    @contextmanager
+    def blamed(self) -> Iterator[None]:
+        """Name the study file in any complaint."""
+        try:
+            yield
+        except InputError as error:
+            if self.path is None or str(error).startswith(str(self.path)):
+                raise
+            raise InputError(f"{self.path}: {error}") from error
+
+    def _source(self, table: Mapping[str, Any]) -> WebSource:
+        if (key := json.dumps(canonical(table), default=str)) not in self._sources:
+            self._sources[key] = source = web_source(self.webs.get(key, table), self.code.base)
+            if "file" in table and source.web is not None:
+                self.webs[key] = source.web.to_table()
+        return self._sources[key]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "points"} | {"_sources": {}}
+
+
+def single_model(source: StudySource) -> tuple[Model, Settings]:
+    """The first replicate of a study without a sweep."""
+    study = Study(source)
+    with study.blamed():
+        if study.axes:
+            raise InputError("This works on one model, but the study has a [sweep]. Remove it.")
+    return study.points[0].model(0), study.points[0].settings
+
+
+def storable(value: Any) -> Any:
+    """A value as JSON can hold it. A Python object is described by its code, and by a hash of its equations."""
+
+    def describe(thing: Any) -> Any:
+        if isinstance(thing, Expr):
+            return {"python": "expression", "hash": thing.digest.hex()}
+        if not isinstance(thing, Preset | Part | type):
+            return str(thing)
+        parts = Selection(thing, (), {}).parts if isinstance(thing, Preset) else Code().parts([thing])
+        found = {"python": thing.name if isinstance(thing, Preset) else type(parts[0]).__name__}
+        own = [type(part) for part in parts if not type(part).__module__.startswith("trophon.")]
+        return found | {"defaults": getattr(thing, "defaults", {}), "code": list(map(_source_of, own))}
+
+    return json.loads(json.dumps(value, default=describe))
+
+
+def equations_hash(assembly: Assembly) -> str:
+    terms = [term.digest.hex() for e in assembly.system.equations for term in (e.initial, e.relative, e.absolute)]
+    return fingerprint([terms, assembly.defaults])
+
+
+def fingerprint(value: Any) -> str:
+    return sha256(json.dumps(canonical(storable(value))).encode()).hexdigest()[:16]
+
+
+def _source_of(kind: type) -> str:
+    with suppress(OSError, TypeError):
+        return inspect.getsource(kind)
+    return kind.__name__
+
+
+def _read(path: Path) -> dict[str, Any]:
+    data, draft = read_bytes(path), Draft({})
+    try:
+        text = decode(data, draft)
+    except InputError:
+        raise InputError("This is not a text file that can be read. Save the study as TOML, in UTF-8.") from None
+    if draft.warnings:
+        warnings.warn(f"{path} is not UTF-8, so its encoding was guessed. Save it as UTF-8.", stacklevel=1)
+    try:
+        return tomllib.loads(text.replace("\u00a0", " "))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        hint = 'Put text, and keys such as "mortality[prey]", in straight quotes, and write decimals with a point.'
+        raise InputError(f"This is not valid TOML: {error}. {hint}") from None
+
+
+def _plain(value: Any) -> Any:
+    """Python callers may use arrays, ranges, paths and webs where a file has lists, text and tables."""
+    if isinstance(value, FoodWeb):
+        return value.to_table()
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, list | tuple | range):
+        return [_plain(item) for item in value]
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def _where_it_belongs(key: str) -> str:
+    return "It belongs in [run]." if key in vars(Settings()) else suggest(key, KEYS)

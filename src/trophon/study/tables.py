@@ -1,0 +1,57 @@
+"""Writing files so that a crash or a full disk leaves the old file or the new one, never half of one."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from trophon.errors import InputError
+from trophon.webs.formats import spreadsheet_text
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Gives a temporary path to write to, which then takes the place of `path`."""
+    temporary = path.with_name(f".{path.name}.partial")
+    try:
+        yield temporary
+        with temporary.open("rb+") as file:
+            os.fsync(file.fileno())
+        temporary.replace(path)
+    except OSError as error:
+        cause = os.strerror(error.errno) if error.errno else error
+        raise InputError(
+            f"Cannot write {path}: {cause}. Free some space or check the folder's permissions, then repeat the "
+            "command: what was finished is kept."
+        ) from None
+    finally:
+        if temporary.exists():
+            temporary.unlink()
+
+
+def output_folder(out: str | os.PathLike[str]) -> Path:
+    try:
+        Path(out).mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot use {out} as the output folder: {error.strerror}. Choose another --out.") from None
+    return Path(out)
+
+
+def write_csv(frame: pd.DataFrame, path: Path) -> None:
+    """A named index becomes the first columns. No text can act as a formula in a spreadsheet."""
+
+    def safe(cell: object) -> object:
+        return spreadsheet_text(cell) if isinstance(cell, str) else cell
+
+    frame = frame.reset_index(allow_duplicates=True) if any(frame.index.names) else frame.copy()
+    for position, kind in enumerate(frame.dtypes):
+        if kind.kind not in "fiub":
+            frame.isetitem(position, frame.iloc[:, position].map(safe))
+    with replacing(path) as temporary:
+        frame.rename(columns=safe).to_csv(temporary, index=False, lineterminator="\n")

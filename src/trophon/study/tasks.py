@@ -1,0 +1,50 @@
+"""What a worker does, in a thread or on another machine: a stretch of one point's replicates."""
+
+import pickle
+import threading
+import time
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from trophon.models.simulation import advance_all
+from trophon.study.spec import Point, Study
+
+BATCH_STATES = 50_000  # runs are prepared in batches of about this many states
+
+
+def schema(measures: list[str]) -> pa.Schema:
+    fixed = [("replicate", pa.int64()), ("failed", pa.bool_()), ("failure", pa.string()), ("steps", pa.int64())]
+    return pa.schema([*fixed, *((name, pa.float64()) for name in measures)])
+
+
+def run_stretch(
+    study: Study, point: Point, start: int, stop: int, cancelled: threading.Event | None = None
+) -> tuple[pa.Table, float]:
+    """A row for each replicate, and the seconds that they took."""
+    measures, rows = study.measures, list[tuple[Any, ...]]()
+    began = time.perf_counter()
+    while start + len(rows) < stop and not (cancelled and cancelled.is_set()):
+        models, states = [], 0
+        while start + len(rows) + len(models) < stop and states < BATCH_STATES:
+            models.append(point.model(start + len(rows) + len(models)))
+            states += max(models[-1]._dynamics.size, 100)
+        options = {"averages": measures.need_averages, "stop_at_loss": measures.only_persistence}
+        with np.errstate(all="ignore"):
+            for run in advance_all(models, point.settings, **options):
+                rows.append((start + len(rows), run.failure is not None, run.failure, run.steps, *measures.of(run)))
+    columns = list(zip(*rows, strict=True)) or [()] * (4 + len(measures.names))
+    return pa.Table.from_arrays(columns, schema=schema(measures.names)), time.perf_counter() - began
+
+
+def run_remotely(study: bytes, values: dict[str, Any], start: int, stop: int) -> tuple[pa.Table, float]:
+    """The study comes whole with each task, so that workers need no disk and can join or die at any time."""
+    unpacked = _unpack(study)
+    return run_stretch(unpacked, unpacked.point(values), start, stop)
+
+
+@lru_cache(maxsize=4)
+def _unpack(study: bytes) -> Study:
+    return pickle.loads(study)

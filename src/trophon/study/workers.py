@@ -1,0 +1,74 @@
+"""Where tasks run: local threads, or a Dask cluster."""
+
+import os
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+from trophon.errors import InputError
+from trophon.models.streams import whole_number
+from trophon.study.spec import Point, Study
+from trophon.study.tasks import run_remotely, run_stretch
+
+
+@dataclass(frozen=True)
+class Workers:
+    submit: Callable[[Point, int, int], Future]
+    count: Callable[[], int]  # asked again and again, since a cluster grows and shrinks
+
+
+def worker_count(workers: int | None) -> int:
+    if workers is not None:
+        return whole_number("workers", workers, 1, 4096)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextmanager
+def threads(study: Study, workers: int | None) -> Iterator[Workers]:
+    count, cancelled = worker_count(workers), threading.Event()
+    pool = ThreadPoolExecutor(count)
+    try:
+        yield Workers(lambda *stretch: pool.submit(run_stretch, study, *stretch, cancelled), lambda: count)
+    finally:
+        cancelled.set()
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+@contextmanager
+def cluster(study: Study, scheduler: Any) -> Iterator[Workers]:
+    """`scheduler` is an address or a `distributed.Client`."""
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError('A scheduler needs Dask. Install it with: pip install "trophon[dask]"') from None
+    with ExitStack() as stack:
+        client = scheduler
+        if not isinstance(client, Client):
+            try:
+                client = stack.enter_context(Client(scheduler, timeout=10, set_as_default=False))
+            except (OSError, ValueError, TypeError) as error:
+                raise InputError(f"No Dask scheduler answers at {scheduler} ({error}). Check the address.") from None
+        packed, executor = _packed(study), client.get_executor(pure=False)
+        stack.callback(executor.shutdown, wait=False)
+        yield Workers(
+            lambda point, start, stop: executor.submit(run_remotely, packed, point.values, start, stop),
+            lambda: max(1, sum(client.nthreads().values())),
+        )
+
+
+def _packed(study: Study) -> bytes:
+    """Users' parts travel as code, since their modules may not exist on the workers."""
+    import cloudpickle
+
+    names = {type(part).__module__ for point in study.points for part in point.recipe.assembly.parts}
+    skipped = {"__main__", *cloudpickle.list_registry_pickle_by_value()}
+    with ExitStack() as stack:
+        for name in names - skipped:
+            if not name.startswith("trophon.") and name in sys.modules:
+                cloudpickle.register_pickle_by_value(sys.modules[name])
+                stack.callback(cloudpickle.unregister_pickle_by_value, sys.modules[name])
+        return bytes(cloudpickle.dumps(study))
