@@ -21,7 +21,7 @@ class _Run:
 
     def __init__(self, simulation: Simulation) -> None:
         self.simulation, self.web, self.alive = simulation, simulation.model.web, simulation.alive
-        self.survivors, self.moments = np.count_nonzero(self.alive), simulation._solution.moments
+        self.survivors, self.moments = int(np.count_nonzero(self.alive)), simulation._solution.moments
 
     @cached_property
     def links(self) -> np.ndarray:
@@ -81,7 +81,7 @@ OVER_TIME: dict[str, Measure] = {
     "cv": lambda run: _mean(np.sqrt(run.moments["density"][1, run.alive]) / run.mean),
     "amplitude": lambda run: _mean(run.amplitude),
     "max_amplitude": lambda run: run.amplitude.max() if run.survivors else np.nan,
-    "fluctuating": lambda run: (run.amplitude > FLUCTUATING * run.mean).any(),
+    "fluctuating": lambda run: bool((run.amplitude > FLUCTUATING * run.mean).any()),
     "diversity": _Run.diversity,
 }
 

@@ -18,6 +18,7 @@ app = App(
     version=__version__,
     default_parameter=Parameter(negative=()),
     result_action="return_value",
+    suppress_keyboard_interrupt=False,
 )
 app.command(studies.run)
 app.command(studies.replay)
@@ -29,7 +30,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning
         try:
-            app(arguments, exit_on_error=False, print_error=False, suppress_keyboard_interrupt=False)
+            app(arguments, exit_on_error=False, print_error=False)
         except CycloptsError as error:
             _stop(2, f"{error} See `trophon --help`.")
         except InputError as error:

@@ -11,7 +11,7 @@ NEVER, AT_ONCE = -2, -1
 
 def pruning_rule(system: System, roots: list[Expr], end: Map) -> int:
     """When a link may go after the species at `end`: AT_ONCE, NEVER, or once the state at this position has faded."""
-    gone = {(exp(system.coordinates[DENSITY]), (end,))}
+    gone: set[tuple[Expr, Path]] = {(exp(system.coordinates[DENSITY]), (end,))}
     if _harmless(roots, end, gone):
         return AT_ONCE
     for position, state in enumerate(system.states):

@@ -116,7 +116,10 @@ class Results:
             files[local] = self._study.code.texts[file]
             return f"{local}:{attribute}"
 
-        table = {"model": beside(at.table["model"]), "behaviours": list(map(beside, at.table.get("behaviours", [])))}
+        table: dict[str, Any] = {
+            "model": beside(at.table["model"]),
+            "behaviours": list(map(beside, at.table.get("behaviours", []))),
+        }
         table |= {"measures": self.study.get("measures", []), "web": model.web.to_table(), "parameters": parameters}
         return table | {"run": asdict(at.settings)}, files
 

@@ -1,4 +1,4 @@
-"""The result folder. `study.json` says what was asked; `chunks/` holds finished runs; the rest is derived from those."""
+"""The result folder. `study.json` says what was asked; `chunks/` holds finished runs; the rest is derived."""
 
 from __future__ import annotations
 

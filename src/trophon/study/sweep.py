@@ -98,5 +98,5 @@ def _spaced(key: str, kind: str, numbers: Any) -> list[float]:
     if not is_numbers or len(numbers) != 3 or (kind == "log" and min(numbers) <= 0):
         raise InputError(f"sweep: '{key}' needs {kind} = [from, to, count]{', all above 0' * (kind == 'log')}.")
     count = whole_number(f"sweep: the count of '{key}'", numbers[2], 1, MAX_POINTS)
-    space = np.geomspace if kind == "log" else np.linspace
-    return [float(f"{value:.12g}") for value in space(*numbers[:2], count)]  # 0.3, not 0.30000000000000004
+    space: Any = np.geomspace if kind == "log" else np.linspace
+    return [float(f"{value:.12g}") for value in space(numbers[0], numbers[1], count)]  # 0.3, not 0.30000000000000004

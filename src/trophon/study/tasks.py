@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from trophon.models.model import Model
 from trophon.models.simulation import advance_all
 from trophon.study.spec import Point, Study
 
@@ -27,7 +28,7 @@ def run_stretch(
     measures, rows = study.measures, list[tuple[Any, ...]]()
     began = time.perf_counter()
     while start + len(rows) < stop and not (cancelled and cancelled.is_set()):
-        models, states = [], 0
+        models, states = list[Model](), 0
         while start + len(rows) + len(models) < stop and states < BATCH_STATES:
             models.append(point.model(start + len(rows) + len(models)))
             states += max(models[-1]._dynamics.size, 100)

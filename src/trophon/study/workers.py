@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from trophon.errors import InputError
@@ -32,7 +33,7 @@ def threads(study: Study, workers: int | None) -> Iterator[Workers]:
     count, cancelled = worker_count(workers), threading.Event()
     pool = ThreadPoolExecutor(count)
     try:
-        yield Workers(lambda *stretch: pool.submit(run_stretch, study, *stretch, cancelled), lambda: count)
+        yield Workers(partial(pool.submit, run_stretch, study, cancelled=cancelled), lambda: count)
     finally:
         cancelled.set()
         pool.shutdown(wait=False, cancel_futures=True)

@@ -13,8 +13,9 @@ from numba.extending import models, register_model
 from trophon.engine import codegen
 
 Pointer: TypeAlias = Any
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 intrinsic: Callable[..., Any] = extending.intrinsic
-compiled: Callable[..., Any] = njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
+compiled: Callable[..., Any] = njit(**_OPTIONS)
 
 
 class _Vector(types.Type):
