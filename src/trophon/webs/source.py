@@ -15,6 +15,7 @@ from trophon.webs.arguments import GENERATOR_ARGUMENTS, check_keys, seed_value, 
 from trophon.webs.foodweb import FoodWeb
 from trophon.webs.generators import GENERATORS, Rejected
 from trophon.webs.modules import MODULES
+from trophon.webs.options import checked_options
 from trophon.webs.paths import count_pieces
 from trophon.webs.reading import FileError, read_web
 
@@ -112,6 +113,7 @@ def _generated(generator: object, **given: Any) -> WebSource:
 
 def _from_file(table: Mapping[str, Any], base: Path) -> FoodWeb:
     options = {key: value for key, value in table.items() if key != "file"}
+    checked_options({key: value for key, value in options.items() if key != "orientation"})
     for key in ("file", "species_table"):
         if key in table:
             options[key] = Path(base) / Path(table[key] if isinstance(table[key], Path) else text(key, table[key]))

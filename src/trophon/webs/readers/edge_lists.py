@@ -75,6 +75,10 @@ def read_edge_list(draft: Draft, table: Table, header: Header, *, headed: bool =
 
     rows = _selected(draft, titles, _aligned(titles, table[header.row + 1 :]))
     rows = _data_rows(draft, rows, titles, tail.name, head.name)
+    for column in (i for i, cell in enumerate(titles.cells) if words.word(cell) in words.LINK_TYPE):
+        if len(kinds := sorted({row.at(column) for row in rows} - _NOBODY - {""})) > 1:
+            fix = "Remove the rows of any that are not feeding."
+            draft.warn(f"Every kind in column '{titles.at(column)}' is read as a feeding link", kinds, fix)
     for subject, partners in ((head, tail), (tail, head)):
         if (
             header.says_roles
@@ -132,7 +136,11 @@ def _heads_matrix(table: Table, header: Header) -> bool:
     if {"v1", "v2", "v3"} <= set(map(words.word, titles.cells)) and abs(len(body) - titles.width) <= 1:
         return True
     cells = {row.at(column) for row in sample for column in ends}
-    return bool(cells - {""}) and all(cell in ("", "1") or words.says_no(cell) or _is_fraction(cell) for cell in cells)
+    return (
+        titles.width > 2
+        and bool(cells - {""})
+        and all(cell in ("", "1") or words.says_no(cell) or _is_fraction(cell) for cell in cells)
+    )
 
 
 def _is_fraction(cell: str) -> bool:
@@ -154,7 +162,7 @@ def _selected(draft: Draft, titles: Row, rows: Table) -> Table:
 
 def _data_rows(draft: Draft, rows: Table, titles: Row, tail: int, head: int) -> Table:
     """Without totals, footnotes and repeats of the header."""
-    declared = {row.at(head) for row in rows if not row.at(tail) and not row.at(0)}
+    declared = {row.at(head) for row in rows if not row.at(tail) and not row.at(0)} | set(draft.names)
     uses = Counter(row.at(column) for row in rows for column in (tail, head))
     kept, skipped = [], []
     for row in rows:
@@ -191,7 +199,7 @@ def _aligned(titles: Row, rows: Table) -> Table:
 
 
 def _read_pairs(draft: Draft, titles: Row, rows: Table, tail: End, head: End) -> None:
-    declared = dict.fromkeys(row.at(head.name) for row in rows if not row.at(tail.name))
+    declared = dict.fromkeys([*draft.names, *(row.at(head.name) for row in rows if not row.at(tail.name))])
     uses = Counter(row.at(end.name) for row in rows for end in (tail, head))
     spelling = _spellings(draft, uses, declared) | {name: "" for name in _NOBODY if name not in declared}
     ends = sorted((tail, head), key=lambda end: end.name)
@@ -247,7 +255,7 @@ def _spellings(draft: Draft, uses: Counter[str], declared: dict[str, None]) -> d
     """The usual spelling of each name that differs from another only in case, underscores or a final stop."""
     usual: dict[str, str] = {}
     slips = {}
-    for name in [*declared, *(name for name, _ in uses.most_common())]:
+    for name in [*declared, *sorted(uses, key=lambda name: (-uses[name], name.isupper(), len(name.encode())))]:
         plain = unicodedata.normalize("NFKC", name).casefold().replace("_", " ").rstrip(".")
         if usual.setdefault(plain, name) != name and name not in declared and len(plain) > 2:
             slips[name] = usual[plain]
@@ -259,7 +267,7 @@ def _spellings(draft: Draft, uses: Counter[str], declared: dict[str, None]) -> d
 def _read_lists(draft: Draft, titles: Row, rows: Table, subject: End, partners: End, header: Header) -> bool:
     """Read the table as a list of partners for each species, if that is what it is."""
     names = {row.at(subject.name) for row in rows}
-    cells = {row.at(partners.name) for row in rows} - names - _NOBODY - {""}
+    cells = {row.at(partners.name) for row in rows} - names - set(draft.names) - _NOBODY - {""}
     once_each = len(names) == len(rows)
     separator = _list_separator(cells, names, once_each)
     if not separator and not (subject.is_subject and once_each):
@@ -281,7 +289,7 @@ def _read_lists(draft: Draft, titles: Row, rows: Table, subject: End, partners: 
     if coded and len({row.at(key) for row in rows}) < len(rows):
         raise InputError(f"Column '{titles.at(key)}' repeats an id, or leaves some blank. Give each species its own.")
     uses = Counter(token for tokens in lists for token in tokens)
-    spelling = {} if coded else _spellings(draft, uses, dict.fromkeys(row.at(key) for row in rows))
+    spelling = {} if coded else _spellings(draft, uses, dict.fromkeys([*draft.names, *sorted(names)]))
     nodes = [draft.node(row.at(key), row.at(subject.name)) for row in rows]
     unknown = []
     for node, row, items in zip(nodes, rows, lists, strict=True):
@@ -300,13 +308,14 @@ def _read_lists(draft: Draft, titles: Row, rows: Table, subject: End, partners: 
 
 def _list_separator(cells: set[str], names: set[str], once_each: bool) -> str | None:
     for separator in ";|, ":
-        parts = {part.strip() for cell in cells if separator in cell for part in cell.split(separator)} - {""}
+        lists = [cell for cell in cells if separator in cell.strip(separator)]
+        parts = {part.strip() for cell in lists for part in cell.split(separator)} - {""}
         # Names hold commas and spaces too ("Gadus morhua, adult"), so those need more evidence.
         if parts and (
             separator in ";|"
             or (separator == "," and once_each and not parts.isdisjoint(names))
             or (once_each and all(part.isdigit() for part in parts))
-            or (separator == "," and once_each and sum("," in cell for cell in cells) > len(cells) / 2)
+            or (separator == "," and once_each and len(lists) > len(cells) / 2)
         ):
             return separator
     return None

@@ -5,10 +5,11 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from difflib import get_close_matches
 from functools import cache
+from itertools import chain
 
 from trophon.errors import InputError
 from trophon.webs.foodweb import listed
-from trophon.webs.limits import MAX_SPECIES, check_limit
+from trophon.webs.limits import MAX_LINKS, MAX_SPECIES, check_limit
 from trophon.webs.readers import words
 from trophon.webs.readers.draft import Draft, NoWeb
 from trophon.webs.readers.tables import HEADER_DEPTH, Row, Table
@@ -24,13 +25,17 @@ _NO_WEB = (
 def read_matrix(draft: Draft, table: Table) -> None:
     draft.tail = "the rows"
     check_limit(max(row.width for row in table), MAX_SPECIES, "columns")
+    if sum(len(row.cells) for row in table) > MAX_LINKS:
+        counts = Counter(chain.from_iterable(row.cells for row in table))
+        check_limit(sum(count for cell, count in counts.items() if words.says_yes(cell)), MAX_LINKS, "links")
+    table = _labels_first(table)
     top = _header_row(table)
     if top is None:
         _read_by_position(draft, table, None)
         return
     header, body = table[top], table[top + 1 :]
     above = table[:top]
-    while body and not body[0].at(0) and _could_be_header(body[0]) and not words.is_value(body[0].at(header.width - 1)):
+    while body and not body[0].at(0) and not any(map(words.numeral, body[0].cells)):
         above.append(body.pop(0))  # a second row of labels, or units
     if not body:
         raise NoWeb(_NO_WEB)
@@ -41,6 +46,19 @@ def read_matrix(draft: Draft, table: Table) -> None:
         _read_by_position(draft, body, None if generic else header)
     else:
         _read_by_label(draft, header, body, labels)
+
+
+def _labels_first(table: Table) -> Table:
+    """The table with its rows' labels moved to the left, if they are in the last column."""
+    last = max(row.width for row in table) - 1
+    rows = [row for row in table if row.at(last)]
+    if any(_is_text([row.at(column) for row in rows]) for column in (0, 1)) or not _is_text(
+        [row.at(last) for row in rows]
+    ):
+        return table
+    if not any(_overlap(Row(0, row.cells[:last]), rows, [last]) > 1 for row in table[:HEADER_DEPTH]):
+        return table
+    return [Row(row.line, [row.at(last), *row.cells[:last]]) for row in table]
 
 
 def _loose(label: str) -> str:
@@ -238,7 +256,9 @@ def _match(draft: Draft, rows: list[str], columns: list[str]) -> list[int]:
 
     only_columns = [label for label in columns if label not in in_rows]
     only_rows = [label for labels in spare.values() for label in labels]
-    if len(only_columns) == len(columns) and any(all(map(str.isdigit, axis)) for axis in (rows, columns)):
+    # Two separate sets of species make a web of two levels, unless one set is mere numbers or a lone trait.
+    numbered = any(all(map(str.isdigit, axis)) for axis in (rows, columns))
+    if len(only_columns) == len(columns) and (numbered or len(columns) == 1):
         raise InputError(
             f"No column label ({listed(columns, 3)}) matches a row label ({listed(rows, 3)}). Use the same on both."
         )
@@ -267,6 +287,8 @@ def _read_by_position(draft: Draft, table: Table, header: Row | None) -> None:
             "Label both the rows and the columns."
         )
     names = first if labels else header.cells[:width] if header else [str(i + 1) for i in range(width)]
+    if "" in names:
+        raise InputError(f"Species {names.index('') + 1} of the matrix has no label. Name it.")
     nodes = [draft.node(key, name) for key, name in zip(_numbered(names), names, strict=True)]
     _check_widths(draft, rows, width, width)
     _read_cells(draft, rows, nodes, dict(enumerate(nodes, start=labels)))

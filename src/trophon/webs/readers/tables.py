@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 from trophon.errors import InputError
 from trophon.webs.limits import MAX_BYTES, MAX_CELLS, MAX_LINKS, MAX_SPECIES, check_limit
 from trophon.webs.readers.draft import Draft
-from trophon.webs.readers.text import clean
+from trophon.webs.readers.text import clean, clean_field
 
 HEADER_DEPTH = 60  # a header is looked for in this many rows
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}
@@ -51,7 +51,8 @@ def split_table(text: str, draft: Draft, has_header: Callable[[Table], bool]) ->
         separator, text = declared[1], text[declared.end() - 1 :]
     else:
         separator = _separator(text, has_header)
-    check_limit(lines + text.count(separator) // (4 if separator == " " else 1), MAX_CELLS, "cells")
+    cells = sum(len(line.split()) for line in io.StringIO(text)) if separator == " " else lines + text.count(separator)
+    check_limit(cells, MAX_CELLS, "cells")
     draft.notes.append(f"text separated by {_SEPARATORS[separator]}")
     table = _trimmed(_rows(text, separator))
     if separator == " " and table:
@@ -121,7 +122,7 @@ def _rows(text: str, separator: str) -> Iterator[Row]:
     if separator == " ":
         lines = [line.replace("\t", " ").strip() for line in lines]
     reader = csv.reader((line + "\n" for line in lines), delimiter=separator, skipinitialspace=True)
-    tidy = lru_cache(maxsize=MAX_SPECIES)(clean)  # names and zeros repeat, so this saves both time and memory
+    tidy = lru_cache(maxsize=MAX_SPECIES)(clean_field)  # names and zeros repeat, so this saves both time and memory
     start = 0
     try:
         for cells in reader:

@@ -65,10 +65,15 @@ def decode(data: bytes, draft: Draft) -> str:
 
 
 def clean(cell: str) -> str:
-    """Text without stray spaces, control codes or the apostrophe that shields it from a spreadsheet."""
+    """Text without stray spaces or control codes."""
     if not (cell.isascii() and cell.isprintable()):
         cell = unicodedata.normalize("NFC", _INVISIBLE.sub("", cell))
-    cell = " ".join(cell.split())
+    return " ".join(cell.split())
+
+
+def clean_field(cell: str) -> str:
+    """A clean CSV cell, without the apostrophe that shields it from a spreadsheet."""
+    cell = clean(cell)
     return cell[1:] if _ESCAPED_FORMULA.match(cell) else cell
 
 

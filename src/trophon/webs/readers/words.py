@@ -35,6 +35,7 @@ WEIGHT = _words(
     "weight value link links interaction interacts flow flux strength proportion fraction percent dietfraction "
     "dietproportion presence present freq frequency count"
 )
+LINK_TYPE = _words("type linktype interaction interactiontype interactiontypename")
 WEB_NAME = _words("foodwebname foodweb foodwebid web webname webid network networkname networkid")
 TOTAL = _words("total totals sum sums 1sum grandtotal rowsum rowtotal colsum columnsum columntotal")
 EXCHANGE = _words("import imports input inputs export exports output outputs respiration")
