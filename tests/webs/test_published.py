@@ -1,0 +1,68 @@
+"""Published webs, against counts made by a separate script. The files have their own licences and live elsewhere."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from trophon.errors import InputError
+from trophon.webs import inspect_web, structure
+
+FOLDER = Path(__file__).resolve().parents[3] / "shared" / "webs"
+if not FOLDER.is_dir():
+    pytest.skip("the published webs are not beside this repository", allow_module_level=True)
+
+EXPECTED = {entry["file"]: entry for entry in json.loads((FOLDER / "expected.json").read_text(encoding="utf-8"))}
+READABLE = [name for name in EXPECTED if not name.endswith(".RData")]
+EXCHANGES = ["Input", "Output", "Respiration"]
+
+
+def read(name, **options):
+    return inspect_web(FOLDER / name, orientation=EXPECTED[name]["orientation"], **options)
+
+
+def assert_counts(web, expected):
+    keys, measures = ("species", "links", "basal", "max_trophic_level"), structure(web)
+    assert [measures[key] for key in keys] == pytest.approx([expected[key] for key in keys], abs=1e-4)
+
+
+@pytest.mark.parametrize("name", READABLE)
+def test_counts_and_a_sample_link(name):
+    web = read(name).web
+    assert_counts(web, EXPECTED[name])
+    links = {link.replace(" (2)", "") for link in web.link_names}
+    assert "{resource}->{consumer}".format(**EXPECTED[name]["sample_link"]) in links
+
+
+@pytest.mark.parametrize(
+    ("name", "reading", "options"),
+    [
+        ("weddell_gateway_masses.csv", "without_3_unrooted_nodes", {"drop_unrooted": True}),
+        ("richards_bay_semicolon.csv", "feeding_only", {"drop": ["DIC"], "nonliving": "auto"}),
+        ("chesapeake.paj", "no_input_output_respiration", {"drop": EXCHANGES}),
+        ("chesapeake.paj", "feeding_only", {"drop": EXCHANGES, "nonliving": "auto"}),
+        ("littlerock.graphml", "feeding_only", {"nonliving": "auto"}),
+    ],
+)
+def test_other_readings(name, reading, options):
+    assert_counts(read(name, **options).web, EXPECTED[name]["other_readings"][reading])
+
+
+@pytest.mark.parametrize("name", READABLE)
+def test_options_make_each_web_fit_to_simulate(name):
+    web = read(name, nonliving="auto", drop_unrooted=True, drop_isolated=True, fill_masses=True).web
+    assert (web.masses > 0).all() and np.isfinite(web.trophic_levels()).all()
+
+
+@pytest.mark.parametrize(
+    ("name", "warning"),
+    [("tampara_prey_lists.csv", "'169128'"), ("littlerock_ecoweb.txt", "'76'"), ("gulf_of_riga.xlsx", "Cyclops")],
+)
+def test_repairs_are_reported(name, warning):
+    assert warning in " ".join(read(name).warnings)
+
+
+def test_r_data_is_refused_with_how_to_export_it():
+    with pytest.raises(InputError, match="SaveCommunity"):
+        read("cheddar_YthanEstuary.RData")
