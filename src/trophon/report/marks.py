@@ -1,0 +1,93 @@
+"""Labels, scales and legends that several plots share."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from trophon.errors import InputError
+from trophon.report.style import COLOURS, axes, plain
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
+
+EXTINCT = "#BBBBBB"
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+def printable(text: object) -> str:
+    """Control characters are spelled out, so that they steer no terminal and break no SVG file."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(text))
+
+
+def short(value: object, most: int = 30) -> str:
+    """A value or a name as one short line."""
+    text = f"{value:.6g}" if isinstance(value, float) else printable(value)
+    return text if len(text) <= most else f"{text[: most // 2]}…{text[-((most - 1) // 2) :]}"
+
+
+def label(value: object, most: int = 30) -> str:
+    return plain(short(value, most))
+
+
+def title_of(key: str) -> str:
+    """ "parameters.defence_rate[hare]" reads "defence rate[hare]"."""
+    name, bracket, entry = key.partition("[")
+    return label(name.rpartition(".")[2].replace("_", " ") + bracket + entry, 44)
+
+
+def power_of_ten(value: float, _position: object = None) -> str:
+    """Matplotlib's own labels for a logarithmic axis load its mathematics parser, which is slow."""
+    exponent = math.floor(math.log10(value) + 1e-9)
+    if -3 <= exponent <= 3:
+        return f"{value:g}"
+    return f"{value / 10.0**exponent:g}·".removeprefix("1·") + f"10{str(exponent).translate(_RAISED)}"
+
+
+def label_powers(axis: Axis) -> None:
+    from matplotlib.ticker import NullLocator
+
+    axis.set_major_formatter(power_of_ten)
+    axis.set_minor_locator(NullLocator())
+
+
+def ordered_colours(shares: Any) -> np.ndarray:
+    """Viridis, without the yellow that is lost on white."""
+    from matplotlib import colormaps
+
+    return colormaps["viridis"](0.85 * np.asarray(shares, dtype=float))
+
+
+def line_styles(count: int) -> list[dict[str, Any]]:
+    dashes = ("-", "--", ":", "-.")
+    return [{"color": COLOURS[i % 7], "linestyle": dashes[i // 7 % 4]} for i in range(count)]
+
+
+def legend(ax: Axes, *entries: Any, **options: Any) -> None:
+    """Beside the axes, where it hides nothing."""
+    ax.legend(
+        *entries, loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, fontsize=8, title_fontsize=8, **options
+    )
+
+
+def grid(count: int) -> tuple[int, int]:
+    """Rows and columns for small multiples."""
+    columns = count if count <= 3 else min(math.ceil(math.sqrt(count)), 6)
+    return math.ceil(count / columns), columns
+
+
+def panels(count: int, ax: Axes | Sequence[Axes] | np.ndarray | None, shape: tuple[int, int]) -> list[Axes]:
+    """One axes for each small multiple: those given, or new ones."""
+    if ax is None and count > 1:
+        import matplotlib.pyplot as plt
+
+        figure = plt.figure(figsize=(3 * shape[1] + 1, 2.6 * shape[0]), layout="constrained")
+        ax = [figure.add_subplot(*shape, i + 1) for i in range(count)]
+    given = list(np.ravel(np.array(ax, dtype=object)))
+    if len(given) < count:
+        raise InputError(f"This plot has {count} panels, but ax holds {len(given)}. Give {count} axes, or none.")
+    return [axes(one) for one in given[:count]]
