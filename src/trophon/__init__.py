@@ -14,10 +14,10 @@ _HOMES = {
     "study.results": ("Results",),
     "webs": ("FoodWeb", "generate_web", "read_web", "write_web"),
 }
-_NAMESPACES = ("analysis", "parts", "plot", "webs")
+_NAMESPACES = ("analysis", "papers", "parts", "plot", "webs")
 
 if TYPE_CHECKING:
-    from trophon import analysis, parts, plot, webs
+    from trophon import analysis, papers, parts, plot, webs
     from trophon.api import estimate, load, run
     from trophon.errors import InputError, RunFailed
     from trophon.models.model import Model
@@ -36,6 +36,7 @@ __all__ = [
     "estimate",
     "generate_web",
     "load",
+    "papers",
     "parts",
     "plot",
     "read_web",

@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 from cyclopts import App, CycloptsError, Parameter
 
 from trophon import __version__
-from trophon.cli import studies, web
+from trophon.cli import reproduce, studies, web
 from trophon.errors import InputError, RunFailed
 
 app = App(
@@ -23,6 +23,7 @@ app = App(
 app.command(studies.run)
 app.command(studies.replay)
 app.command(web.web)
+app.command(reproduce.reproduce)
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

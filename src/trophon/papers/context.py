@@ -1,0 +1,109 @@
+"""What a figure or a claim is given: how large to be, where to run, and where finished work is kept."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent.futures import Executor, ThreadPoolExecutor, as_completed
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal, TypeVar
+
+import pandas as pd
+import tomli_w
+
+from trophon import __version__, api
+from trophon.errors import InputError
+from trophon.papers.paper import Paper
+from trophon.study.results import Results
+from trophon.study.spec import fingerprint
+from trophon.study.tables import output_folder, replacing, write_csv
+from trophon.study.workers import worker_count
+
+T = TypeVar("T")
+SEED = 1
+
+
+@dataclass
+class Context:
+    """The size "tiny" only shows that the code runs."""
+
+    paper: Paper
+    folder: Path
+    size: Literal["full", "quick", "tiny"]
+    replicates: int
+    workers: int | None = None
+    scheduler: Any = None
+    announce: Callable[[str], None] | None = None
+    studies: dict[str, Results] = field(default_factory=dict)
+    consulted: set[str] = field(default_factory=set)  # the studies behind the present figure or claim
+
+    def pick(self, full: T, quick: T, tiny: T | None = None) -> T:
+        """The value for this size. Let only sweep values differ, so that a full run can carry on a quick one."""
+        return {"full": full, "quick": quick, "tiny": quick if tiny is None else tiny}[self.size]
+
+    def study(self, name: str, table: Mapping[str, Any], *, most: int | None = None) -> Results:
+        """Write `name.toml` and run it, once. It has the context's replicates, or `most`, unless it gives its own."""
+        self.consulted.add(name)
+        if name not in self.studies:
+            table = {"replicates": min(self.replicates, most or self.replicates), "seed": SEED, **table}
+            if self.size == "tiny" and self.paper.tiny_t_end:
+                table["run"] = table.get("run", {}) | {"t_end": self.paper.tiny_t_end}
+            path = output_folder(self.folder / "studies") / f"{name}.toml"
+            heading = f"# After {self.paper.source}.\n# Run it with: trophon run {path.name} --out {name}\n"
+            with replacing(path) as temporary:
+                temporary.write_text(heading + tomli_w.dumps(table), encoding="utf-8")
+            self._say(f"study {name}")
+            where = {"workers": self.workers, "scheduler": self.scheduler, "progress": self.announce is not None}
+            self.studies[name] = api.run(path, path.with_suffix(""), report=False, **where)
+        return self.studies[name]
+
+    def analysis(self, name: str, function: Callable[..., Any], cases: Iterable[Mapping[str, Any]]) -> pd.DataFrame:
+        """Call `function(**case)` for each case, in parallel, and write the joined rows to `name.csv`.
+
+        The function returns a data frame, or a list of rows, and gets a column for each plain value of its case. Each
+        case is kept when it finishes, and is done again only if the function's own code or trophon's version changes.
+        """
+        folder, code = output_folder(self.folder / "analyses" / name), inspect.getsource(function)
+        paths = {folder / f"{fingerprint([__version__, code, case])}.parquet": case for case in map(dict, cases)}
+        if missing := [path for path in paths if not path.exists()]:
+            self._say(f"analysis {name}")
+            with self._executor() as executor:
+                futures = {executor.submit(function, **paths[path]): path for path in missing}
+                for future in as_completed(futures):
+                    plain = {k: v for k, v in paths[futures[future]].items() if isinstance(v, str | int | float)}
+                    with replacing(futures[future]) as temporary:
+                        pd.DataFrame(future.result()).assign(**plain).to_parquet(temporary)
+        frames = [pd.read_parquet(path) for path in paths]
+        table = pd.concat([frame for frame in frames if len(frame)] or frames, ignore_index=True)
+        write_csv(table, folder.parent / f"{name}.csv")
+        return table
+
+    def _say(self, text: str) -> None:
+        if self.announce:
+            self.announce(f"{self.paper.name}: {text}")
+
+    @contextmanager
+    def _executor(self) -> Iterator[Executor]:
+        with ExitStack() as stack:
+            if self.scheduler is None:
+                executor: Executor = ThreadPoolExecutor(worker_count(self.workers))
+                stack.callback(executor.shutdown, wait=False, cancel_futures=True)
+            else:
+                executor = _client(self.scheduler, stack).get_executor(pure=False)
+                stack.callback(executor.shutdown, wait=False)
+            yield executor
+
+
+def _client(scheduler: Any, stack: ExitStack) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError('A scheduler needs Dask. Install it with: pip install "trophon[dask]"') from None
+    if isinstance(scheduler, Client):
+        return scheduler
+    try:
+        return stack.enter_context(Client(scheduler, timeout=10, set_as_default=False))
+    except (OSError, ValueError, TypeError) as error:
+        raise InputError(f"No Dask scheduler answers at {scheduler} ({error}). Check the address.") from None

@@ -1,0 +1,35 @@
+"""A reproduction as one HTML page that needs no other file."""
+
+from base64 import b64encode
+from importlib.resources import files
+from pathlib import Path
+
+import pandas as pd
+from jinja2 import Environment, StrictUndefined
+
+from trophon import __version__
+from trophon.papers.context import Context
+from trophon.papers.rules import Finding
+from trophon.papers.samples import FEWEST_RUNS
+from trophon.study.tables import replacing
+
+
+def write_page(context: Context, findings: dict[str, Finding], figures: dict[str, Path], studies: pd.DataFrame) -> None:
+    template = files(__package__).joinpath("page.html").read_text(encoding="utf-8")
+    page = (
+        Environment(autoescape=True, undefined=StrictUndefined)
+        .from_string(template)
+        .render(
+            paper=context.paper,
+            size=context.size,
+            replicates=context.replicates,
+            findings=findings,
+            images={name: b64encode(path.read_bytes()).decode() for name, path in figures.items()},
+            studies=studies.to_dict("records"),
+            files={name: (context.folder / f"studies/{name}.toml").read_text("utf-8") for name in context.studies},
+            fewest=FEWEST_RUNS,
+            version=__version__,
+        )
+    )
+    with replacing(context.folder / "report.html") as temporary:
+        temporary.write_text(page, encoding="utf-8")

@@ -1,0 +1,67 @@
+"""What a paper's file declares: its figures and its claims, each a function of a context."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from matplotlib.figure import Figure
+
+from trophon.papers.rules import Finding
+
+if TYPE_CHECKING:
+    from trophon.papers.context import Context
+
+Draw = Callable[["Context"], Figure]
+Judge = Callable[["Context"], Finding]
+
+
+@dataclass(frozen=True)
+class Plate:
+    caption: str
+    draw: Draw
+
+
+@dataclass(frozen=True)
+class Claim:
+    statement: str
+    rule: str
+    figures: tuple[str, ...]
+    judge: Judge
+
+
+@dataclass
+class Paper:
+    """`readings` lists each place where the paper is silent or is not taken literally, with the reason."""
+
+    name: str
+    source: str
+    replicates: int
+    quick_replicates: int
+    readings: Sequence[str] = ()
+    tiny_t_end: float | None = None  # cuts runs short in tests
+    figures: dict[str, Plate] = field(default_factory=dict)
+    claims: dict[str, Claim] = field(default_factory=dict)
+
+    def figure(self, caption: str) -> Callable[[Draw], Draw]:
+        """Add a figure, under the function's name."""
+
+        def add(draw: Draw) -> Draw:
+            self.figures[draw.__name__] = Plate(_one_line(caption), draw)
+            return draw
+
+        return add
+
+    def claim(self, statement: str, *, rule: str, figures: Sequence[str]) -> Callable[[Judge], Judge]:
+        """Add a claim, under the function's name. It is judged whenever all of `figures` are asked for."""
+
+        def add(judge: Judge) -> Judge:
+            self.claims[judge.__name__] = Claim(_one_line(statement), _one_line(rule), tuple(figures), judge)
+            return judge
+
+        return add
+
+
+def _one_line(text: str) -> str:
+    return " ".join(text.split())

@@ -1,0 +1,151 @@
+"""Run a paper's figures and judge its claims."""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from importlib import import_module
+from pathlib import Path
+from typing import Any, Literal
+
+import pandas as pd
+
+from trophon.errors import InputError, suggest
+from trophon.models.streams import whole_number
+from trophon.papers.context import Context
+from trophon.papers.page import write_page
+from trophon.papers.paper import Paper
+from trophon.papers.rules import Finding
+from trophon.study.tables import output_folder, replacing, write_csv
+from trophon.study.workers import worker_count
+
+# Each is a module of this package that defines PAPER.
+PAPERS = ("kondoh2007", "mougi2022", "berec2010", "urbani2010", "brose_dunne2010")
+
+
+@dataclass(frozen=True)
+class Reproduction:
+    """What `reproduce` wrote.
+
+    Attributes:
+        folder: Holds `report.html`, `claims.csv`, the figures, and each study's file and results under `studies/`.
+        claims: A row for each claim: `id`, `verdict`, `evidence`, `claim` and `rule`.
+        figures: Each figure's file, by name.
+        studies: A row for each study: its `points`, its `runs`, and how many `failed`.
+    """
+
+    folder: Path
+    claims: pd.DataFrame
+    figures: dict[str, Path]
+    studies: pd.DataFrame
+
+    def __str__(self) -> str:
+        lines = [f"{row.id:<4}{row.verdict:<11}{row.claim}" for row in self.claims.itertuples()]
+        lines = lines or ["No claim is decided by these figures alone."]
+        if len(self.studies):
+            lines.append(f"{self.studies['runs'].sum():,} runs, {self.studies['failed'].sum():,} failed.")
+        return "\n".join([*lines, f"See {self.folder / 'report.html'}"])
+
+
+def reproduce(
+    paper: str,
+    out: str | os.PathLike[str],
+    *,
+    quick: bool = False,
+    figures: str | Sequence[str] | None = None,
+    replicates: int | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+    progress: bool = True,
+) -> Reproduction:
+    """Draw a paper's figures and judge its claims, or carry on with what `out` holds.
+
+    Args:
+        paper: One of `PAPERS`.
+        out: The result folder.
+        quick: Use few replicates and coarse grids. More claims stay undecided.
+        figures: Only these, such as "fig2", and the claims that they decide.
+        replicates: Runs at each point; by default as many as in the paper.
+        workers: How many threads; by default one for each core.
+        scheduler: A Dask scheduler's address, or a `Client`, to use in place of threads.
+        progress: Say on standard error what is running.
+    """
+    found = load_paper(paper)
+    names = [figures] if isinstance(figures, str) else list(figures or found.figures)
+    for name in names:
+        if name not in found.figures:
+            raise InputError(f"{paper} has no figure '{name}'. Choose from: {', '.join(found.figures)}.")
+    if replicates is None:
+        replicates = found.quick_replicates if quick else found.replicates
+    replicates = whole_number("replicates", replicates, 1)
+    if scheduler is not None and workers is not None:
+        raise InputError("workers counts local threads, and a scheduler brings its own. Give only one of the two.")
+    worker_count(workers)
+    size: Literal["quick", "full"] = "quick" if quick else "full"
+    announce = partial(print, file=sys.stderr) if progress else None
+    return carry_out(Context(found, Path(out), size, replicates, workers, scheduler, announce), names)
+
+
+def load_paper(name: str) -> Paper:
+    if name not in PAPERS:
+        raise InputError(f"There is no paper '{name}'. {suggest(name, PAPERS)}")
+    paper: Paper = import_module(f"trophon.papers.{name}").PAPER
+    return paper
+
+
+def carry_out(context: Context, names: Sequence[str]) -> Reproduction:
+    paper, folder = context.paper, _claim_folder(context)
+    figures = {name: folder / f"{name}.png" for name in paper.figures if name in names}
+    for name, path in figures.items():
+        figure = paper.figures[name].draw(context)
+        with replacing(path) as temporary:
+            figure.savefig(temporary, format="png", dpi=140)
+    findings = {key: _judge(context, key) for key, claim in paper.claims.items() if set(claim.figures) <= set(names)}
+    claims = pd.DataFrame(
+        [
+            (key, found.verdict, "; ".join(found.evidence), paper.claims[key].statement, paper.claims[key].rule)
+            for key, found in findings.items()
+        ],
+        columns=["id", "verdict", "evidence", "claim", "rule"],
+    )
+    studies = pd.DataFrame(
+        [
+            (name, len(results.summary), results.summary["replicates"].sum(), results.summary["failed"].sum())
+            for name, results in context.studies.items()
+        ],
+        columns=["study", "points", "runs", "failed"],
+    )
+    write_csv(claims, folder / "claims.csv")
+    write_page(context, findings, figures, studies)
+    return Reproduction(folder, claims, figures, studies)
+
+
+def _claim_folder(context: Context) -> Path:
+    """Papers share the names of their files, so a folder serves one paper."""
+    folder, name = output_folder(context.folder), context.paper.name
+    marker = folder / "paper.txt"
+    if marker.exists():
+        if (other := marker.read_text(encoding="utf-8", errors="replace").strip()) != name:
+            raise InputError(f"{folder} holds the results of {other[:40]}, not {name}. Choose another --out.")
+        return folder
+    for file in ("report.html", "claims.csv", "studies", *(f"{figure}.png" for figure in context.paper.figures)):
+        if (folder / file).exists():
+            raise InputError(f"{folder} already has a '{file}' that is not from this paper. Choose another --out.")
+    with replacing(marker) as temporary:
+        temporary.write_text(f"{name}\n", encoding="utf-8")
+    return folder
+
+
+def _judge(context: Context, key: str) -> Finding:
+    context.consulted.clear()
+    finding = context.paper.claims[key].judge(context)
+    for name in sorted(context.consulted):
+        summary = context.studies[name].summary
+        if failed := summary["failed"].sum():
+            finding = finding.noting(
+                f"{failed} of {summary['replicates'].sum()} runs of {name} failed and are left out"
+            )
+    return finding

@@ -1,0 +1,114 @@
+"""The kinds of rule that turn numbers into a verdict: holds, fails, or undecided at this sample size.
+
+A rule gives two one-sided p-values, one for the claim and one for its opposite, so that rules can be joined without
+losing track of how many comparisons were made. A plain number is exact, and NaN decides nothing.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Any
+
+from trophon.papers.samples import Sample
+
+LEVEL = 0.025  # one side of a 95% interval
+Value = Sample | float
+Curve = Mapping[Any, Any]  # samples, or exact numbers, in the order of their axis
+
+
+@dataclass(frozen=True)
+class Finding:
+    p_holds: float
+    p_fails: float
+    evidence: tuple[str, ...]
+
+    @property
+    def verdict(self) -> str:
+        return "fails" if self.p_fails < LEVEL else "holds" if self.p_holds < LEVEL else "undecided"
+
+    def noting(self, *lines: str) -> Finding:
+        """With more evidence, which has no say in the verdict."""
+        return replace(self, evidence=(*self.evidence, *lines))
+
+    def shown_as(self, line: str) -> Finding:
+        return replace(self, evidence=(f"{line} [{self.verdict}]",))
+
+
+def above(label: str, value: Value, bound: float = 0) -> Finding:
+    """The value is above the bound. Pass a difference to compare two values."""
+    if isinstance(value, Sample):
+        found = Finding(value.p_above(bound), value.p_below(bound), ())
+    else:
+        found = Finding(float(not value > bound), float(not value <= bound), ())
+    return found.shown_as(f"{label}: {shown(value)}, claimed above {bound:g}")
+
+
+def below(label: str, value: Value, bound: float = 0) -> Finding:
+    if isinstance(value, Sample):
+        found = Finding(value.p_below(bound), value.p_above(bound), ())
+    else:
+        found = Finding(float(not value < bound), float(not value >= bound), ())
+    return found.shown_as(f"{label}: {shown(value)}, claimed below {bound:g}")
+
+
+def within(label: str, value: Value, low: float, high: float) -> Finding:
+    """The value is between two bounds. "No effect" is tested so, since a small sample never shows an effect."""
+    found = every([above(label, value, low), below(label, value, high)])
+    return found.shown_as(f"{label}: {shown(value)}, claimed from {low:g} to {high:g}")
+
+
+def rises(label: str, curve: Curve) -> Finding:
+    """The curve ends above its start, and no step goes down by more than chance explains."""
+    return _trend(list(curve.values())).shown_as(f"{label}, claimed to rise: {listed(curve)}")
+
+
+def falls(label: str, curve: Curve) -> Finding:
+    return _trend(list(curve.values())[::-1]).shown_as(f"{label}, claimed to fall: {listed(curve)}")
+
+
+def peaks(label: str, curve: Curve) -> Finding:
+    """Some inner point lies above both ends."""
+    return _peak(curve, 0).shown_as(f"{label}, claimed to peak: {listed(curve)}")
+
+
+def has_no_peak(label: str, curve: Curve, margin: float) -> Finding:
+    """No inner point lies above both ends by more than the margin."""
+    return _opposite(_peak(curve, margin)).shown_as(f"{label}, claimed to have no peak: {listed(curve)}")
+
+
+def every(findings: Iterable[Finding]) -> Finding:
+    """Holds if each part holds. One part is enough to fail it, after Bonferroni's correction for their number."""
+    parts = list(findings)
+    p_holds = max((1.0 if part.verdict == "fails" else part.p_holds for part in parts), default=1.0)
+    p_fails = min([1.0, *(len(parts) * part.p_fails for part in parts)])
+    return Finding(p_holds, p_fails, tuple(line for part in parts for line in part.evidence))
+
+
+def some(findings: Iterable[Finding]) -> Finding:
+    """Fails if each part fails. One part is enough for it to hold, after the same correction."""
+    return _opposite(every(map(_opposite, findings)))
+
+
+def shown(value: Value) -> str:
+    return str(value) if isinstance(value, Sample) else f"{value:.4g}"
+
+
+def listed(curve: Curve) -> str:
+    return ", ".join(f"{value.mean if isinstance(value, Sample) else value:.3g} at {x}" for x, value in curve.items())
+
+
+def _opposite(finding: Finding) -> Finding:
+    return Finding(finding.p_fails, 1.0 if finding.verdict == "fails" else finding.p_holds, finding.evidence)
+
+
+def _trend(values: list[Any]) -> Finding:
+    overall = above("", values[-1] - values[0])
+    steps = [_opposite(below("", after - before)) for before, after in pairwise(values)]
+    return Finding(overall.p_holds, every([overall, *steps]).p_fails, ())
+
+
+def _peak(curve: Curve, margin: float) -> Finding:
+    first, *inner, last = curve.values()
+    return some(every([above("", value - first, margin), above("", value - last, margin)]) for value in inner)

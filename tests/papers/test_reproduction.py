@@ -1,0 +1,100 @@
+import pandas as pd
+import pytest
+
+import trophon
+from trophon.cli import main
+from trophon.papers.context import Context
+from trophon.papers.drawing import panels
+from trophon.papers.paper import Paper
+from trophon.papers.reproduction import carry_out
+from trophon.papers.rules import above, below
+from trophon.papers.samples import curve, sample
+
+TOY = Paper("toy", "A <toy> paper", replicates=12, quick_replicates=4)
+CALLS = []
+
+
+def starved(context):
+    web = {"generator": "chain", "species": 2}
+    sweep = {"parameters": [{"attack": 0}, {"attack": 1}], "run.max_steps": [1, 1e6]}
+    return context.study(
+        "starved", {"model": "kondoh2007", "web": web, "parameters": {"defence_efficiency": 0}, "sweep": sweep}
+    )
+
+
+def square(x):
+    CALLS.append(x)
+    return [{"square": x * x}]
+
+
+@TOY.figure("Starvation")
+def fig1(context):
+    starved(context)
+    return panels(1, 1)[0]
+
+
+@TOY.figure("Squares")
+def fig2(context):
+    return panels(1, 2)[0]
+
+
+@TOY.claim("Food helps.", rule="Survival is higher.", figures=["fig1"])
+def t1(context):
+    survival = curve(starved(context), "survival", "attack", max_steps=1e6)
+    return above("gain", survival[1] - survival[0])
+
+
+@TOY.claim("Squares are small.", rule="Below 5.", figures=["fig2"])
+def t2(context):
+    return below("largest", context.analysis("squares", square, [{"x": 2}, {"x": 3}])["square"].max(), 5)
+
+
+def test_verdicts_failed_runs_and_a_study_that_runs_by_itself(tmp_path):
+    context = Context(TOY, tmp_path, "full", 12)
+    carry_out(context, ["fig1", "fig2"])
+    claims = pd.read_csv(tmp_path / "claims.csv", index_col="id")
+    assert claims["verdict"].to_dict() == {"t1": "holds", "t2": "fails"}
+    assert "24 of 48 runs of starved failed" in claims["evidence"]["t1"]
+    assert "runs of" not in claims["evidence"]["t2"]
+    page = (tmp_path / "report.html").read_text("utf-8")
+    assert page.count("data:image/png") == 2 and "A &lt;toy&gt; paper" in page
+    pd.testing.assert_frame_equal(trophon.run(tmp_path / "studies/starved.toml").summary, starved(context).summary)
+    assert sample(starved(context), "survival", max_steps=1e6).mean == 0.75
+    assert sample(starved(context), "survival", attack=1).size == 0
+
+
+def test_one_figure_judges_only_its_claims_and_a_larger_run_carries_on(tmp_path):
+    assert carry_out(Context(TOY, tmp_path, "quick", 4), ["fig1"]).claims["verdict"].tolist() == ["undecided"]
+    chunks = {path: path.stat().st_mtime_ns for path in tmp_path.glob("studies/starved/chunks/*")}
+    assert carry_out(Context(TOY, tmp_path, "full", 12), ["fig1"]).claims["verdict"].tolist() == ["holds"]
+    assert chunks and all(path.stat().st_mtime_ns == time for path, time in chunks.items())
+
+
+def test_an_analysis_does_each_case_once(tmp_path):
+    CALLS.clear()
+    Context(TOY, tmp_path, "quick", 1).analysis("squares", square, [{"x": 2}])
+    table = Context(TOY, tmp_path, "full", 1).analysis("squares", square, [{"x": 3}, {"x": 2}])
+    assert table.to_dict("list") == {"square": [9, 4], "x": [3, 2]}
+    assert CALLS == [2, 3]
+
+
+def test_a_folder_serves_one_paper(tmp_path):
+    carry_out(Context(TOY, tmp_path / "a", "quick", 1), ["fig2"])
+    with pytest.raises(trophon.InputError, match="holds the results of toy"):
+        carry_out(Context(Paper("other", "", 1, 1), tmp_path / "a", "quick", 1), [])
+    (tmp_path / "report.html").write_text("mine")
+    with pytest.raises(trophon.InputError, match=r"already has a 'report\.html'"):
+        carry_out(Context(TOY, tmp_path, "quick", 1), ["fig2"])
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["kondo2007"], "Did you mean 'kondoh2007'?"),
+    ],
+)
+def test_bad_input_gets_one_message_and_writes_nothing(arguments, message, tmp_path, capsys):
+    with pytest.raises(SystemExit, match="2"):
+        main(["reproduce", *arguments, "--out", str(tmp_path / "out")])
+    assert message in capsys.readouterr().err
+    assert not (tmp_path / "out").exists()

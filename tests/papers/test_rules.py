@@ -1,0 +1,72 @@
+import math
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from trophon.papers.rules import Finding, above, below, every, falls, has_no_peak, peaks, rises, some, within
+from trophon.papers.samples import Sample
+
+
+def noisy(mean, spread, seed=0):
+    noise = np.random.default_rng(seed).normal(size=100)
+    return Sample(pd.Series(mean + spread * (noise - noise.mean())))
+
+
+def line(means, spread):
+    return {x: noisy(mean, spread, seed=x) for x, mean in enumerate(means)}
+
+
+# Each kind, with means that satisfy it and means that contradict it.
+KINDS = {
+    "above": (lambda c: above("", c[0], 1), [2], [0]),
+    "below": (lambda c: below("", c[0], 1), [0], [2]),
+    "within": (lambda c: within("", c[0], 0, 2), [1], [3]),
+    "rises": (lambda c: rises("", c), [0, 1, 1, 2], [0, 3, 1, 4]),
+    "falls": (lambda c: falls("", c), [2, 1, 1, 0], [0, 1, 2]),
+    "peaks": (lambda c: peaks("", c), [0, 2, 1], [0, 1, 2]),
+    "has_no_peak": (lambda c: has_no_peak("", c, 0.5), [0, 0, 0], [0, 2, 1]),
+    "every": (lambda c: every(above("", x) for x in c.values()), [1, 1], [1, -1]),
+    "some": (lambda c: some(above("", x) for x in c.values()), [-1, 1], [-1, -1]),
+}
+
+
+@pytest.mark.parametrize(("rule", "true", "false"), KINDS.values(), ids=KINDS)
+def test_each_kind_gives_each_verdict(rule, true, false):
+    assert rule(line(true, 0.1)).verdict == "holds"
+    assert rule(line(false, 0.1)).verdict == "fails"
+    assert rule(line(true, 100)).verdict == "undecided"
+    assert rule(line(false, 100)).verdict == "undecided"
+
+
+@pytest.mark.parametrize(("rule", "true", "false"), KINDS.values(), ids=KINDS)
+def test_each_kind_takes_exact_numbers(rule, true, false):
+    assert rule(dict(enumerate(true))).verdict == "holds"
+    assert rule(dict(enumerate(false))).verdict == "fails"
+    assert rule(dict.fromkeys(range(3), math.nan)).verdict == "undecided"
+
+
+def test_many_comparisons_do_not_make_a_failure():
+    unlucky, fine = Finding(0.99, 0.01, ()), Finding(0.0, 1.0, ())
+    assert every([unlucky]).verdict == "fails"
+    assert every([unlucky, *[fine] * 9]).verdict == "undecided"
+
+
+def test_no_events_in_few_runs_do_not_show_rarity():
+    assert below("", Sample(pd.Series(np.zeros(100)), yes_or_no=True), 0.01).verdict == "undecided"
+    assert below("", Sample(pd.Series(np.zeros(1000)), yes_or_no=True), 0.01).verdict == "holds"
+    assert above("", Sample(pd.Series([1.0, 1.0]))).verdict == "undecided"
+
+
+@pytest.mark.parametrize("share", [0.01, 0.1, 0.5])
+def test_a_share_on_its_bound_is_seldom_decided(share):
+    draws = np.random.default_rng(1).random((400, 200)) < share
+    verdicts = [above("", Sample(pd.Series(row * 1.0), yes_or_no=True), share).verdict for row in draws]
+    assert verdicts.count("undecided") >= 0.92 * len(draws)
+
+
+def test_pairs_cancel_shared_noise_and_drop_failed_runs():
+    before = noisy(0, 100)
+    after = Sample((before.values + 1).mask(before.values.index < 5))
+    assert (after - before).size == 95
+    assert above("", after - before, 0.9).verdict == "holds"
