@@ -62,7 +62,7 @@ class SpecificDefence(Defence):
 class GeneralDefence(Defence):
     """One inducible defence against all predators (Kondoh 2007, Eq 2.3; Urbani & Ramos-Jiliberto 2010, Eq 4)."""
 
-    initial_defence = Parameter(default=0.5, minimum=0, maximum=1, symbol="B(0)", meaning="starting level of defence")
+    initial_defence = Parameter(default=0.5, minimum=0, maximum=1, symbol="B_init", meaning="starting level of defence")
     defence = Fraction(initial=DEFENDS * initial_defence, symbol="B", meaning="level of defence")
 
     def equations(self, m: Builder) -> None:

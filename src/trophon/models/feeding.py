@@ -61,7 +61,7 @@ class HollingResponse(Feeding):
     """Type II feeding, or type III with a Hill exponent, with interference (Holling 1959; Real 1977)."""
 
     attack_per = Option("density", "individual", meaning="rates per individual are divided by the consumer's mass")
-    handling = Parameter(per=LINK, default=1, minimum=0, symbol="t", meaning="handling time")
+    handling = Parameter(per=LINK, default=1, minimum=0, symbol="tau", meaning="handling time")
 
     def equations(self, m: Builder) -> None:
         m.attack += ATTACK

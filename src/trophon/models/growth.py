@@ -82,7 +82,7 @@ class _Nutrient:
             "content", "v", "a producer's content of", default=1 if number == 1 else 0.5, minimum=0
         )
         self.half_saturation = parameter(
-            "nutrient_half_saturation", "k", "half-saturation for", default=0.15, positive=True
+            "nutrient_half_saturation", "kappa", "half-saturation for", default=0.15, positive=True
         )
-        initial = parameter("initial_nutrient", "N0", "starting level of", per=WEB, default=self.supply, minimum=0)
+        initial = parameter("initial_nutrient", "N_init", "starting level of", per=WEB, default=self.supply, minimum=0)
         self.level = Positive(per=WEB, initial=initial, name=f"nutrient_{number}", symbol=f"N{number}")

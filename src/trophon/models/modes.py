@@ -27,7 +27,7 @@ class ActivityModes(Part):
     attack_on_inactive = Parameter(per=WEB, default=0, minimum=0, symbol="A12", meaning="factor: active on inactive")
     attack_by_inactive = Parameter(per=WEB, default=0, minimum=0, symbol="A21", meaning="factor: inactive on active")
     attack_among_inactive = Parameter(per=WEB, default=0.05, minimum=0, symbol="A22", meaning="factor: both inactive")
-    initial_inactive = Parameter(default=0, minimum=0, symbol="X2(0)", meaning="inactive density at the start")
+    initial_inactive = Parameter(default=0, minimum=0, symbol="X_init2", meaning="inactive density at the start")
     inactive = Fraction(
         initial=where(initial_inactive, initial_inactive / (INITIAL + initial_inactive), 0),
         symbol="z",

@@ -13,7 +13,7 @@ N_CONSUMERS = named("n_consumers", total(1, RESOURCE))
 BASAL = Fact("basal", SPECIES, lambda web: web.basal)
 PRODUCER = Fact("producer", SPECIES, lambda web: web.producers)
 
-INITIAL = Parameter(name="initial", default=0.5, minimum=0, symbol="X(0)", meaning="starting density")
+INITIAL = Parameter(name="initial", default=0.5, minimum=0, symbol="X_init", meaning="starting density")
 GROWTH = Parameter(name="growth", default=1, symbol="r", meaning="intrinsic growth rate")
 ATTACK = Parameter(name="attack", per=LINK, default=1, minimum=0, symbol="a", meaning="attack rate")
 EFFICIENCY = Parameter(

@@ -21,7 +21,7 @@ class Temperature(Part):
     metabolic_energy = _energy("x", -0.69, "metabolism and mortality")
     capacity_energy = _energy("K", 0.71, "carrying capacity")
     attack_energy = _energy("a", -0.38, "attack")
-    handling_energy = _energy("t", 0.26, "handling")
+    handling_energy = _energy("tau", 0.26, "handling")
 
     def equations(self, m: Builder) -> None:
         def factor(energy: Parameter) -> Expr:
