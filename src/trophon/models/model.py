@@ -95,6 +95,12 @@ class Model:
         """The exact Jacobian of `derivative`."""
         return self._dynamics.jacobian(self._checked(state))
 
+    def equations(self, format: str = "text") -> str:
+        """The equations that are run, as "text", "latex" or "mathml". `trophon models NAME` explains the symbols."""
+        from trophon.models.describe import describe
+
+        return describe(self).typeset(format)
+
     def with_parameters(self, parameters: Mapping[str, Any]) -> Model:
         """This model with some parameters changed. The others keep their random draws."""
         recipe = self._recipe

@@ -1,0 +1,34 @@
+"""`trophon models`: what the presets and behaviours are."""
+
+from typing import Literal
+
+
+def models(name: str | None = None, /, *options: str, format: Literal["text", "latex", "mathml"] | None = None) -> None:
+    """List the presets and behaviours, or show the options, parameters and equations of one.
+
+    Args:
+        name: A preset, a behaviour, or "file.py:name" for a preset or part of your own.
+        options: Choices to show it under, as in producers=nutrients.
+        format: Print only the equations, in this format.
+    """
+    from rich.console import Console
+    from rich.table import Column, Table
+    from rich.text import Text
+
+    from trophon.cli import _printable
+    from trophon.models.describe import KEY, catalogue, describe, read_options
+
+    found = None if name is None else describe(name, read_options(options))
+    if found and format:
+        print(found.typeset(format))
+        return
+    if found:
+        print(_printable(f"{found.name}: {found.about}"))
+    for title, header, rows in found.tables if found else catalogue():
+        table = Table(*(Column(word, overflow="fold") for word in header), box=None, pad_edge=False)
+        table.columns[0].no_wrap = True
+        for row in rows:
+            table.add_row(*(Text(_printable(cell)) for cell in row))
+        print(f"\n{title}")
+        Console().print(table)
+    print(f"\nEquations\n{KEY}\n\n{found.typeset()}" if found else "\nFor details: trophon models NAME")

@@ -1,0 +1,180 @@
+"""What a preset, a part or a model consists of, read from the code that runs: options, parameters and equations."""
+
+from __future__ import annotations
+
+import inspect
+import tomllib
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from trophon.equations.expression import Expr, expression, rewriter
+from trophon.equations.leaves import Parameter
+from trophon.errors import InputError, suggest
+from trophon.models.assembly import Assembly, Selection
+from trophon.models.loading import Code
+from trophon.models.model import Model
+from trophon.models.parameters import ADAPTIVE_FRACTION
+from trophon.models.part import Part, Preset
+from trophon.models.presets import BEHAVIOURS, PRESETS
+from trophon.models.recipe import Recipe, split_key
+from trophon.models.values import DISTRIBUTIONS, allowed
+
+if TYPE_CHECKING:
+    from trophon.equations.printing import Formula
+
+HOST = PRESETS["rosenzweig_macarthur"]  # a part has no equations alone, so it is shown in the plainest model
+KEY = "i is a species, and j->k a link from resource j to consumer k. A comparison is 1 if true, else 0."
+
+
+class Table(NamedTuple):
+    title: str
+    header: tuple[str, ...]
+    rows: list[tuple[str, ...]]
+
+
+@dataclass(frozen=True)
+class Description:
+    """Tables hold plain text. `typeset` gives the equations as "text", "latex" or "mathml"."""
+
+    name: str
+    about: str
+    options: Table
+    states: Table
+    parameters: Table
+    equations: list[Formula]
+
+    @property
+    def tables(self) -> list[Table]:
+        return [table for table in (self.options, self.states, self.parameters) if table.rows]
+
+    def typeset(self, format: str = "text") -> str:
+        from trophon.equations.printing import typeset
+
+        return typeset(self.equations, format)
+
+    def beyond(self, other: Description) -> Description:
+        """Only the rows and equations that the other does not have."""
+        tables = {
+            name: getattr(self, name)._replace(
+                rows=[row for row in getattr(self, name).rows if row not in getattr(other, name).rows]
+            )
+            for name in ("options", "states", "parameters")
+        }
+        return replace(self, equations=[found for found in self.equations if found not in other.equations], **tables)
+
+
+def catalogue() -> list[Table]:
+    """The built-in presets and behaviours."""
+    return [
+        Table("Presets", ("name", "about"), [(name, preset.about) for name, preset in PRESETS.items()]),
+        Table("Behaviours", ("name", "about"), [(name, _about(part)) for name, part in BEHAVIOURS.items()]),
+    ]
+
+
+def describe(
+    subject: str | Preset | Part | type[Part] | Model | Recipe, options: Mapping[str, Any] | None = None
+) -> Description:
+    """A preset or a part (also by name, or as "file.py:name") under some options, or a model with its own values."""
+    if isinstance(subject, Model | Recipe):
+        recipe = subject._recipe if isinstance(subject, Model) else subject
+        return _describe(recipe.preset, recipe.assembly, recipe.given)
+    found = Code()._find("model", subject, PRESETS | BEHAVIOURS) if isinstance(subject, str) else subject
+    preset, parts = (found, ()) if isinstance(found, Preset) else (HOST, Code().parts([found]))
+    assembly = Assembly(Selection(preset, parts, options or {}))
+    for key in options or ():
+        if key not in assembly.options:
+            raise InputError(f"'{key}' is not an option of this model. {suggest(key, assembly.options)}")
+    description = _describe(preset, assembly, {})
+    if not parts:
+        return description
+    name = subject if isinstance(subject, str) else type(parts[0]).__name__
+    about = f"{_about(type(parts[0]))} Shown is what it adds to {HOST.name}, or changes there.".strip()
+    return replace(description.beyond(describe(HOST)), name=name, about=about)
+
+
+def read_options(words: Iterable[str]) -> dict[str, Any]:
+    """Options as they are typed on a command line."""
+    options: dict[str, Any] = {}
+    for word in words:
+        name, equals, value = word.partition("=")
+        if not equals:
+            raise InputError(f"Write an option as name=choice, such as producers=nutrients, not '{word}'.")
+        try:
+            options[name] = tomllib.loads(f"value = {value}")["value"]
+        except tomllib.TOMLDecodeError:
+            options[name] = value
+    return options
+
+
+def _describe(preset: Preset, assembly: Assembly, given: Mapping[str, Any]) -> Description:
+    from trophon.equations.printing import Formula, Notation
+
+    values = {name: given.get(name, default) for name, default in assembly.defaults.items()}
+    entries: dict[str, dict[str, Any]] = {name: {} for name in values}
+    for key, value in given.items():
+        name, entry = split_key(key)
+        if entry is not None:
+            entries[name][entry] = value
+        elif name in values and _is_table(value):  # it sets some entries, and leaves the default to the rest
+            entries[name] |= value
+            values[name] = assembly.defaults[name]
+
+    def everyone(expr: Expr) -> Expr:
+        """Switches that say which species take part only clutter the equations while all do."""
+        if isinstance(expr, Parameter) and (expr.flag or expr is ADAPTIVE_FRACTION) and not entries[expr.name]:
+            return expression(1) if isinstance(values[expr.name], int | float) and values[expr.name] == 1 else expr
+        return expr
+
+    system = assembly.system.rewritten(rewriter(everyone))
+    notation = Notation(system)
+
+    def text(expr: Expr) -> str:
+        return Formula(None, notation.term(expr)).render()
+
+    symbols = {leaf.name: text(leaf) for leaf in assembly.parameters.values()}
+    states = [(state.name, text(state), state.per.name, state.meaning) for state in system.states]
+    formulas = {name: value for name, value in values.items() if isinstance(value, Expr)}
+    starts = [notation.start(e.state, e.initial) for e in system.equations]
+    defaults = [notation.formula(assembly.parameters[name], value) for name, value in formulas.items()]
+    equations = notation.explained([*notation.rates(), *defaults, *starts])
+    parameters = []
+    for name, parameter in assembly.parameters.items():
+        shown = text(formulas[name]) if name in formulas else _written(values[name])
+        shown += "".join(f"; {entry}: {_written(value)}" for entry, value in entries[name].items())
+        limits = allowed(parameter).removeprefix("a number").strip() or "any"
+        parameters.append((name, symbols[name], parameter.per.name, parameter.meaning, shown, limits))
+    options = [
+        (name, str(assembly.options[name]), ", ".join(map(str, option.choices)), option.meaning)
+        for name, option in assembly.offered.items()
+    ]
+    return Description(
+        preset.name,
+        " ".join(f"{sentence}." for sentence in (preset.about, preset.source) if sentence),
+        Table("Options", ("option", "value", "choices", "meaning"), options),
+        Table("States", ("state", "symbol", "per", "meaning"), states),
+        Table("Parameters", ("parameter", "symbol", "per", "meaning", "value", "range"), sorted(parameters)),
+        equations,
+    )
+
+
+def _about(part: type[Part]) -> str:
+    return inspect.cleandoc(part.__doc__ or "").partition("\n\n")[0].replace("\n", " ")
+
+
+def _is_table(value: Any) -> bool:
+    return isinstance(value, Mapping) and not (len(value) == 1 and next(iter(value)) in DISTRIBUTIONS)
+
+
+def _written(value: Any) -> str:
+    if isinstance(value, Mapping):
+        if _is_table(value):
+            return "; ".join(f"{name}: {_written(item)}" for name, item in value.items())
+        return "".join(f"{name}({_written(numbers)[1:-1]})" for name, numbers in value.items())
+    if isinstance(value, list | tuple | np.ndarray):
+        return f"[{', '.join(map(_written, value[:8]))}{', ...' * (len(value) > 8)}]"
+    if value is None or isinstance(value, bool):
+        return "(required)" if value is None else str(value).lower()
+    return f"{value:g}" if isinstance(value, float) else str(value)
