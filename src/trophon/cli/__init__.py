@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 from cyclopts import App, CycloptsError, Parameter
 
 from trophon import __version__
-from trophon.cli import reproduce, studies, web
+from trophon.cli import community, models, new, reproduce, studies, web
 from trophon.errors import InputError, RunFailed
 
 app = App(
@@ -20,9 +20,16 @@ app = App(
     result_action="return_value",
     suppress_keyboard_interrupt=False,
 )
+app.command(new.new)
 app.command(studies.run)
 app.command(studies.replay)
 app.command(web.web)
+app.command(models.models)
+app.command(community.stability)
+app.command(community.matrix)
+app.command(community.experiment)
+app.command(community.keystone)
+app.command(community.xppaut)
 app.command(reproduce.reproduce)
 
 

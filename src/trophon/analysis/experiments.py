@@ -1,0 +1,246 @@
+"""Removing and adding species, each against a control that is left alone for as long."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from trophon.equations.domains import LINK
+from trophon.equations.leaves import Shares
+from trophon.errors import InputError, RunFailed
+from trophon.models.model import Model
+from trophon.models.simulation import advance
+from trophon.webs import FoodWeb
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+SUMMARY = ["species", "status", "survivors", "secondary_extinctions", "lost", "present", "failure"]
+EFFECTS = ["cause", "species", "distance", "density_with", "density_without", "effect", "lost"]
+
+
+@dataclass(frozen=True, repr=False)
+class Experiment:
+    """What removing or adding species did.
+
+    Attributes:
+        summary: A row for each trial. `status` is "done", "absent" (already extinct), "failed" or "not run" (after a
+            failure in a sequence). A trial that is done has `survivors`, `secondary_extinctions`, the names of those
+            `lost`, and whether the species itself is `present` at the end. One that failed has its `failure`.
+        effects: For each trial's species (`cause`) and each other living `species`: the `distance` between them in
+            links, the mean `density_with` and `density_without` the cause, and the `effect`, which is their
+            difference over their sum. `lost` marks the secondary extinctions.
+        sequence: Whether each trial started where the one before it ended.
+    """
+
+    summary: pd.DataFrame
+    effects: pd.DataFrame
+    sequence: bool
+
+    @property
+    def by_distance(self) -> pd.DataFrame:
+        """For each distance, the number of `pairs` and the mean, median and largest size of their effects."""
+        sizes = self.effects["effect"].abs().groupby(self.effects["distance"])
+        return sizes.agg(pairs="count", mean="mean", median="median", max="max")
+
+    def __repr__(self) -> str:
+        trials = ", ".join(f"{count} {status}" for status, count in self.summary["status"].value_counts().items())
+        return f"<Experiment: {trials or 'no trials'}; {self.effects['lost'].sum():g} secondary extinctions>"
+
+
+def remove_species(
+    model: Model,
+    species: str | Iterable[str] | None = None,
+    *,
+    sequence: bool = False,
+    burn_in: float | None = None,
+    **run: Any,
+) -> Experiment:
+    """Let the web settle, take a species out, and run on for `t_end`.
+
+    Args:
+        model: The community.
+        species: Whom to remove, one in each trial; by default every species.
+        sequence: Remove them one after another, in place of each from the intact web.
+        burn_in: How long the web settles first; by default `t_end`.
+        run: Any key of a study's `[run]` table. Densities are averaged over the last `window` of each trial.
+    """
+    bench = Bench(model, burn_in, run)
+    targets = bench.indices(model.web.names if species is None else species)
+    return _experiment(bench, bench.settle([]), targets, lambda y, i: without(y, [i]), sequence, adding=False)
+
+
+def add_species(
+    model: Model,
+    species: str | Iterable[str],
+    *,
+    density: float | None = None,
+    sequence: bool = False,
+    burn_in: float | None = None,
+    **run: Any,
+) -> Experiment:
+    """Let the web settle without some of its species, bring one of them in, and run on for `t_end`.
+
+    Args:
+        model: The community, newcomers included.
+        species: The newcomers, one in each trial. All are kept out of the burn-in.
+        density: The density that a newcomer arrives at; by default its initial density.
+        sequence: Add them one after another, in place of each to the same residents.
+        burn_in: How long the residents settle first; by default `t_end`.
+        run: Any key of a study's `[run]` table.
+    """
+    bench = Bench(model, burn_in, run)
+    targets, threshold = bench.indices(species), bench.settings.threshold
+    arrivals = {i: model.initial[i] if density is None else density for i in targets}
+    for i, value in arrivals.items():
+        if not (isinstance(value, int | float) and threshold < value < math.inf):
+            raise InputError(
+                f"'{model.web.names[i]}' would arrive at {value}. "
+                f"Give a density above the extinction threshold, {threshold:g}."
+            )
+    return _experiment(
+        bench, bench.settle(targets), targets, lambda y, i: _introduced(model, y, i, arrivals[i]), sequence, adding=True
+    )
+
+
+class Outcome(NamedTuple):
+    """The end of a run, from which the extinct are gone for good and have a mean density of 0."""
+
+    y: np.ndarray
+    alive: np.ndarray
+    density: np.ndarray
+
+
+class Bench:
+    """Runs one model from states in the solver's coordinates. A run that fails raises `RunFailed`."""
+
+    def __init__(self, model: Model, burn_in: float | None, run: Mapping[str, Any]) -> None:
+        if not isinstance(model, Model):
+            raise InputError(f'An experiment needs a Model, such as Model("urbani2010"), not {model!r}.')
+        self.model, self.settings = model, model._recipe.settings.updated(**run)
+        self.burn_in = self.settings.t_end if burn_in is None else burn_in
+        if not (isinstance(self.burn_in, int | float | np.number) and 0 <= self.burn_in < math.inf):
+            raise InputError(f"burn_in must be a time of 0 or more, not {burn_in!r}.")
+
+    def indices(self, species: str | Iterable[str]) -> list[int]:
+        names = list(species) if np.iterable(species) and not isinstance(species, str) else [species]
+        found = [self.model.web.index(str(name)) for name in names]
+        if not found or len(set(found)) < len(found):
+            raise InputError("Name at least one species, and none of them twice.")
+        return found
+
+    def settle(self, absent: Iterable[int]) -> np.ndarray:
+        y = without(self.model._dynamics.start(), absent)
+        if not self.burn_in:
+            return y
+        try:
+            return self.run(y, t_end=float(self.burn_in)).y
+        except RunFailed as error:
+            raise RunFailed(f"The burn-in failed, so there is no web to experiment on: {error}.") from None
+
+    def run(self, y: np.ndarray, **changes: Any) -> Outcome:
+        simulation = advance(self.model, self.settings.updated(**changes), y, averages=True)
+        if simulation.failure:
+            raise RunFailed(simulation.failure)
+        solution, alive = simulation._solution, simulation.alive
+        density = np.where(alive, solution.moments["density"][0], 0) if alive.any() else np.zeros(len(alive))
+        return Outcome(without(solution.final, np.flatnonzero(~alive)), alive, density)
+
+    def living(self, y: np.ndarray) -> np.ndarray:
+        return y[: self.model.web.n_species] > -np.inf
+
+
+def without(y: np.ndarray, species: Iterable[int]) -> np.ndarray:
+    y = y.copy()
+    y[list(species)] = -np.inf
+    return y
+
+
+def effect(present: float, absent: float) -> float:
+    """From -1 (excluded by the cause) to 1 (lost without it). Unlike a log ratio, it stays finite at extinction."""
+    return float((present - absent) / (present + absent)) if present + absent else 0.0
+
+
+def distances(web: FoodWeb, living: np.ndarray, sources: list[int]) -> np.ndarray:
+    """The fewest links, followed either way through living species, from any of the sources."""
+    from scipy.sparse import csr_matrix
+    from scipy.sparse.csgraph import dijkstra
+
+    among = living[web.resources] & living[web.consumers]
+    graph = csr_matrix((np.ones(among.sum()), (web.resources[among], web.consumers[among])), (web.n_species,) * 2)
+    return dijkstra(graph, directed=False, indices=sources, min_only=True)
+
+
+def _experiment(
+    bench: Bench,
+    y: np.ndarray,
+    targets: list[int],
+    treat: Callable[[np.ndarray, int], np.ndarray],
+    sequence: bool,
+    *,
+    adding: bool,
+) -> Experiment:
+    import pandas as pd
+
+    web, control, broken = bench.model.web, None, False
+    trials: list[dict[str, Any]] = []
+    effects: list[tuple[Any, ...]] = []
+    for i in targets:
+        trials.append(trial := {"species": web.names[i]})
+        living = bench.living(y)
+        if broken or not (adding or living[i]):
+            trial["status"] = "not run" if broken else "absent"
+            continue
+        try:
+            control = control or bench.run(y)
+            treated = bench.run(treat(y, i))
+        except RunFailed as error:
+            trial |= {"status": "failed", "failure": f"{'' if control else 'in the control: '}{error}"}
+            broken = sequence
+            continue
+        living[i] = True
+        distance = distances(web, living, [i])
+        present, absent = (treated.density, control.density) if adding else (control.density, treated.density)
+        others = [j for j in np.flatnonzero(living) if j != i]
+        lost = [web.names[j] for j in others if control.alive[j] and not treated.alive[j]]
+        trial |= {"status": "done", "survivors": treated.alive.sum(), "present": treated.alive[i]}
+        trial |= {"secondary_extinctions": len(lost), "lost": "; ".join(lost)}
+        for j in others:
+            name, pair = web.names[j], (present[j], absent[j])
+            effects.append((web.names[i], name, distance[j], *pair, effect(*pair), name in lost))
+        if sequence:
+            y, control = treated.y, None
+    kinds = {"survivors": "Int64", "secondary_extinctions": "Int64", "present": "boolean"}
+    summary = pd.DataFrame(trials, columns=SUMMARY).astype(kinds).set_index("species")
+    numbers = dict.fromkeys(EFFECTS[2:-1], float) | {"lost": bool}
+    return Experiment(summary, pd.DataFrame(effects, columns=EFFECTS).astype(numbers), sequence)
+
+
+def _introduced(model: Model, y: np.ndarray, newcomer: int, density: float) -> np.ndarray:
+    """Residents have long stopped spending effort on an absent species, so their traits toward it start afresh."""
+    dynamics, web, y = model._dynamics, model.web, y.copy()
+    y[newcomer] = math.log(density)
+    now, start, owners = dynamics.split(y), dynamics.split(dynamics.start()), dynamics.split(dynamics.owners)
+    touching = (web.resources == newcomer) | (web.consumers == newcomer)
+    for state in (state for state in dynamics.system.states if state.per == LINK):
+        traits, owner = now[state.name], owners[state.name]
+        for link in np.flatnonzero(touching & (owner != newcomer)):
+            traits[link] = start[state.name][link]
+            if isinstance(state, Shares):
+                # Weights are relative: give the link the weight, beside the owner's others, that it had at the start.
+                rest = (owner == owner[link]) & ~touching
+                weight_now, weight_then = (_log_weight(state, found, rest, owner[link]) for found in (now, start))
+                if np.isfinite([weight_now, weight_then]).all():
+                    traits[link] += weight_now - weight_then
+    return y
+
+
+def _log_weight(shares: Shares, states: Mapping[str, np.ndarray], links: np.ndarray, owner: int) -> float:
+    reserve = (
+        states[shares.reserve.name][owner] if shares.reserve is not None and shares.reserve.name in states else -np.inf
+    )
+    return float(np.logaddexp.reduce(states[shares.name][links], initial=reserve))

@@ -1,0 +1,262 @@
+"""Any model on a given web as an XPPAUT `.ode` file: the same expressions, written out species by species."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterable
+from itertools import count
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from trophon.engine.settings import Settings
+from trophon.equations.domains import WEB, Map
+from trophon.equations.dynamics import Dynamics
+from trophon.equations.expression import OPERATIONS, Expr
+from trophon.equations.leaves import Fact, Leaf, Parameter
+from trophon.errors import InputError, suggest
+from trophon.models.model import Model
+from trophon.models.recipe import Recipe
+
+# Measured on XPPAUT 6.11. It also takes only 10 characters of a name, in either case, and 1,024 of a line.
+MOST_PARAMETERS, MOST_VARIABLES = 290, 1940
+LONGEST_TERM = 200  # so that the three arms of an `if` fit on a line
+STEM = 5  # leaves room for "_" and four digits
+STEPS = 1000
+GONE = 1e4  # stands for an infinite logarithm or logit
+
+SUM, PRODUCT, POWER, ATOM = range(4)
+# The text of each operation, how tightly it binds, and how tightly each argument must.
+FORMS = {
+    "add": ("{}+{}", SUM, (SUM, SUM)),
+    "sub": ("{}-{}", SUM, (SUM, PRODUCT)),
+    "mul": ("{}*{}", PRODUCT, (PRODUCT, PRODUCT)),
+    "div": ("{}/{}", PRODUCT, (PRODUCT, POWER)),
+    "pow": ("{}^{}", POWER, (ATOM, ATOM)),
+    "exp": ("exp({})", ATOM, (SUM,)),
+    "log": ("ln({})", ATOM, (SUM,)),
+    "logistic": ("1/(1+exp(-{}))", PRODUCT, (ATOM,)),
+    "less": ("({}<{})", ATOM, (ATOM, ATOM)),
+    "where": ("(if({})then({})else({}))", ATOM, (SUM, SUM, SUM)),
+}
+
+
+class Formula(NamedTuple):
+    text: str
+    binding: int = ATOM
+
+
+def to_xppaut(model: Model, *, free: Iterable[str] = (), log: bool = False, **run: Any) -> str:
+    """The text of an XPPAUT `.ode` file. `xppaut FILE -silent` writes time, then the states in the file's order.
+
+    Args:
+        model: What to export.
+        free: Parameters that must stay adjustable in XPPAUT. Others do too, unless they are 0 or 1 throughout or there
+            is no room for them.
+        log: Write the logarithms and logits that trophon integrates, which stay accurate near extinction. Plain
+            densities, the default, let AUTO follow a branch to where a species is absent.
+        run: Any key of a study's `[run]` table. The file takes `t_end`, `rtol`, `extinction` and `threshold`.
+    """
+    if not isinstance(model, Model):
+        raise InputError(f'to_xppaut needs a Model, such as Model("urbani2010"), not {model!r}.')
+    recipe, wanted = model._recipe, [free] if isinstance(free, str) else list(free)
+    settings = recipe.settings.updated(**run)
+    for name in wanted:
+        if name not in recipe.values:
+            raise InputError(f"free: the model has no parameter '{name}'. {suggest(name, recipe.values)}")
+    recipe = Recipe(recipe.preset, recipe.added, recipe.given, recipe.free | set(wanted))
+    writer = _Writer(recipe.realise(model.web, *model._draws), wanted)
+    equations = writer.equations(settings, log)
+    if unused := [name for name in wanted if name not in {key for key, _ in writer.parameters}]:
+        raise InputError(
+            f"free: '{unused[0]}' cannot be adjusted in the file: it is a choice, a formula or a starting value, or no "
+            "equation uses it. Give it a number in the model's parameters, or leave it out."
+        )
+    tolerance = min(settings.rtol, 1e-8)  # CVODE is of lower order than our methods
+    lines = [
+        _comment(f"{recipe.preset.name} on {model.web.n_species} species, written by trophon"),
+        *(["# States are logarithms; fractions are logits; shares are logarithms of weights."] if log else []),
+        "\n# Parameters",
+        *(line for _, (_, line) in sorted(writer.parameters.items())),
+        "\n# Terms",
+        *writer.terms,
+        "\n# States",
+        *equations,
+        f"\n@ total={settings.t_end!r},dt={settings.t_end / STEPS!r},maxstor={STEPS + 10},bounds=1e30",
+        f"@ meth=cvode,tol={tolerance!r},atol={tolerance if log else tolerance * 1e-8!r}",
+        "done\n",
+    ]
+    return "\n".join(lines)
+
+
+class _Writer:
+    """Whatever the web and the fixed values decide is worked out here, so that only what can change is written."""
+
+    def __init__(self, dynamics: Dynamics, wanted: list[str]) -> None:
+        self.dynamics, self.setting, self.web = dynamics, dynamics.setting, dynamics.web
+        self.parameters: dict[tuple[str, int], tuple[str, str]] = {}
+        self.terms: list[str] = []
+        self._stems: dict[tuple[str, str], str] = {}
+        self._done: dict[tuple[Expr, int], Formula | float] = {}
+        self._facts: dict[Expr, np.ndarray] = {}
+        self._members: dict[Map, list[np.ndarray]] = {}
+        self._check_room()
+        self._states = {
+            state.name: [self._name(state, i) for i in range(state.per.size(self.web))]
+            for state in dynamics.system.states
+        }
+        self._adjustable = self._choose(wanted)
+
+    def equations(self, settings: Settings, log: bool) -> list[str]:
+        dynamics, system = self.dynamics, self.dynamics.system
+        names = [name for group in self._states.values() for name in group]
+        coordinates = dynamics.start()
+        start = coordinates.clip(-GONE, GONE) if log else dynamics.initial()
+        threshold, gone = (settings.log_threshold, -GONE) if log else (settings.threshold, 0.0)
+        removing = settings.extinction == "remove" and settings.threshold > 0
+        absent = coordinates[: self.web.n_species] <= (settings.log_threshold if removing else -np.inf)
+        start[: self.web.n_species][absent] = gone
+        rates = [system.in_coordinates(e.coordinate_rate) if log else e.derivative for e in system.equations]
+        entries = [
+            (r, i) for r, state in zip(rates, system.states, strict=True) for i in range(state.per.size(self.web))
+        ]
+        lines = []
+        for n, (name, (rate, i)) in enumerate(zip(names, entries, strict=True)):
+            owner = dynamics.owners[n]
+            text = "0" if log and np.isinf(coordinates[n]) else _text(self.value(rate, i))
+            # A removed species stays removed, and its traits stop changing.
+            if owner >= 0 and (removing or absent[owner]):
+                floor = (threshold - math.log(100) if log else threshold / 100) if removing else gone / 2
+                text = f"if({names[owner]}>{_text(floor)})then({text})else(0)"
+            lines += [_comment(f"{name}: {dynamics.labels[n]}"), f"{name}'={text}", f"init {name}={float(start[n])!r}"]
+        if removing:
+            lines.append("\n# Extinction")
+            lines += [f"global -1 {name}-{_text(threshold)} {{{name}={gone!r}}}" for name in names[: len(absent)]]
+        return lines
+
+    def value(self, expr: Expr, i: int) -> Formula | float:
+        key = expr, 0 if expr.per == WEB else i
+        if key not in self._done:
+            self._done[key] = self._work_out(*key)
+        return self._done[key]
+
+    def _work_out(self, expr: Expr, i: int) -> Formula | float:
+        match expr.op:
+            case "constant":
+                return float(expr.data)
+            case "state" | "coordinate":
+                return Formula(self._states[expr.data][i])
+            case "gather":
+                return self.value(expr.args[0], int(self.setting.index(expr.data)[i]))
+            case "named":
+                return self._term(self.value(expr.args[0], i), self._label(expr, i))
+            case "sum":
+                found: Formula | float = 0.0
+                for member in self._group(expr.data)[i]:
+                    found = self._apply("add", found, self.value(expr.args[0], int(member)))
+                return self._term(found) if len(_text(found)) > LONGEST_TERM / 4 else found
+            case "missing":
+                return float(isinstance(found := self.value(expr.args[0], i), float) and math.isnan(found))
+            case "where" if isinstance(condition := self.value(expr.args[0], i), float):
+                return self.value(expr.args[1 if condition else 2], i)
+            case "mul" if self._vanishes(expr, i):
+                return 0.0
+        if isinstance(expr, Parameter):
+            return self._parameter(expr, i)
+        if isinstance(expr, Fact):
+            if expr not in self._facts:
+                self._facts[expr] = self.setting.spread(np.asarray(expr.read(self.web), dtype=float), expr.per)
+            return float(self._facts[expr][i])
+        return self._apply(expr.op, *(self.value(arg, i) for arg in expr.args))
+
+    def _vanishes(self, product: Expr, i: int) -> bool:
+        """Look at fixed factors first, so that a term that they switch off declares nothing."""
+        return any(self.value(arg, i) == 0 for arg in sorted(product.args, key=lambda arg: arg.dynamic))
+
+    def _apply(self, op: str, *args: Formula | float) -> Formula | float:
+        if all(isinstance(arg, float) for arg in args):
+            with np.errstate(all="ignore"):
+                return float(OPERATIONS[op](*args))
+        a, b = args[0], args[-1]
+        if (op, a) in (("add", 0), ("mul", 1)):
+            return b
+        if (op, b) in (("add", 0), ("sub", 0), ("mul", 1), ("div", 1), ("pow", 1)) or (op, a) == ("div", 0):
+            return a
+        form, binding, needs = FORMS[op]
+        found = Formula(form.format(*map(_text, args, needs)), binding)
+        return self._term(found) if len(found.text) > LONGEST_TERM else found
+
+    def _term(self, value: Formula | float, label: str = "") -> Formula | float:
+        if isinstance(value, float) or re.fullmatch(r"\w+", value.text):
+            return value
+        name = f"u{len(self.terms) + 1}"  # every other name has an underscore
+        self.terms.append((_comment(f"{name}: {label}") + "\n" if label else "") + f"{name}={value.text}")
+        self._check_room()
+        return Formula(name)
+
+    def _parameter(self, parameter: Parameter, i: int) -> Formula | float:
+        values = self.setting.parameters[parameter.name]
+        shared = np.ndim(values) == 0
+        value, key = float(values if shared else values[i]), (parameter.name, -1 if shared else i)
+        if parameter.name not in self._adjustable or math.isnan(value):
+            return value
+        name = self._name(parameter, None if shared else i)
+        label = parameter.name if shared else self._label(parameter, i)
+        self.parameters[key] = name, f"{_comment(f'{name}: {label}')}\npar {name}={value!r}"
+        return Formula(name)
+
+    def _choose(self, wanted: list[str]) -> set[str]:
+        """The parameters that there is room for: those asked for, then those with the fewest values."""
+        used = [e for e in self.dynamics.system.nodes() if isinstance(e, Parameter) and not (e.flag or e.choices)]
+        sizes = {e.name: int(np.sum(~np.isnan(self.setting.parameters[e.name]))) for e in used}
+        chosen, room = set(), MOST_PARAMETERS
+        for name in sorted(sizes, key=lambda name: (name not in wanted, sizes[name], name)):
+            if sizes[name] <= room:
+                chosen.add(name)
+                room -= sizes[name]
+            elif name in wanted:
+                raise InputError(
+                    f"free: '{name}' has {sizes[name]} values, and XPPAUT takes {MOST_PARAMETERS} parameters in all. "
+                    "Give it one value for the whole web, or free fewer."
+                )
+        return chosen
+
+    def _name(self, leaf: Leaf, i: int | None) -> str:
+        """The underscore keeps a name clear of XPPAUT's own words, such as t and pi."""
+        if (key := (leaf.op, leaf.name)) not in self._stems:
+            taken = {stem.lower() for stem in self._stems.values()}
+            own = [re.sub(r"^[\d]+", "", re.sub(r"[^A-Za-z\d]", "", s))[:STEM] for s in (leaf.symbol or "", leaf.name)]
+            spare = next(f"q{n}" for n in count(1) if f"q{n}" not in taken)
+            self._stems[key] = next((stem for stem in own if stem and stem.lower() not in taken), spare)
+        return f"{self._stems[key]}_{'all' if i is None or leaf.per == WEB else i + 1}"
+
+    def _label(self, expr: Expr, i: int) -> str:
+        return expr.data if expr.per == WEB else f"{expr.data}[{expr.per.labels(self.web)[i]}]"
+
+    def _group(self, by: Map) -> list[np.ndarray]:
+        if by not in self._members:
+            index = self.setting.index(by)
+            self._members[by] = [np.flatnonzero(index == target) for target in range(by.target.size(self.web))]
+        return self._members[by]
+
+    def _check_room(self) -> None:
+        if self.dynamics.size + len(self.terms) > MOST_VARIABLES:
+            raise InputError(
+                f"XPPAUT takes {MOST_VARIABLES} states and intermediate terms in all, and this model, with "
+                f"{self.dynamics.size} states, needs more. Use a smaller web."
+            )
+
+
+def _text(value: Formula | float, binding: int = SUM) -> str:
+    if isinstance(value, Formula):
+        return value.text if value.binding >= binding else f"({value.text})"
+    # XPPAUT cannot spell infinity or NaN. They arise only in the arm of an `if` that is not taken.
+    number = float(np.nan_to_num(value, posinf=1e300, neginf=-1e300)) + 0.0
+    return f"({number!r})" if number < 0 else repr(number)
+
+
+def _comment(text: str) -> str:
+    """Names are arbitrary text, and XPPAUT acts on some characters even in a comment."""
+    plain = re.sub(r"[^A-Za-z0-9 _.,:>()+-]", "?", text.replace("[", "(").replace("]", ")"))
+    return f"# {plain[:LONGEST_TERM]}"
