@@ -4,7 +4,19 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from trophon.papers.rules import Finding, above, below, every, falls, has_no_peak, peaks, rises, some, within
+from trophon.papers.rules import (
+    Finding,
+    above,
+    below,
+    every,
+    falls,
+    has_no_peak,
+    peaks,
+    peaks_later,
+    rises,
+    some,
+    within,
+)
 from trophon.papers.samples import Sample
 
 
@@ -26,6 +38,7 @@ KINDS = {
     "falls": (lambda c: falls("", c), [2, 1, 1, 0], [0, 1, 2]),
     "peaks": (lambda c: peaks("", c), [0, 2, 1], [0, 1, 2]),
     "has_no_peak": (lambda c: has_no_peak("", c, 0.5), [0, 0, 0], [0, 2, 1]),
+    "peaks_later": (lambda c: peaks_later("", c, dict(enumerate(list(c.values())[::-1]))), [0, 1, 2], [0, 2, 1]),
     "every": (lambda c: every(above("", x) for x in c.values()), [1, 1], [1, -1]),
     "some": (lambda c: some(above("", x) for x in c.values()), [-1, 1], [-1, -1]),
 }

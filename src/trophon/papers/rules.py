@@ -78,6 +78,14 @@ def has_no_peak(label: str, curve: Curve, margin: float) -> Finding:
     return _opposite(_peak(curve, margin)).shown_as(f"{label}, claimed to have no peak: {listed(curve)}")
 
 
+def peaks_later(label: str, curve: Curve, other: Curve) -> Finding:
+    """Some cut through their common axis has the highest point of `curve` after it, and that of `other` before it."""
+    late, early = list(curve.values()), list(other.values())
+    cuts = range(1, len(late))
+    found = some(every([_highest(late[cut:], late[:cut]), _highest(early[:cut], early[cut:])]) for cut in cuts)
+    return found.shown_as(f"{label}, claimed to peak later: {listed(curve)}, against {listed(other)}")
+
+
 def every(findings: Iterable[Finding]) -> Finding:
     """Holds if each part holds. One part is enough to fail it, after Bonferroni's correction for their number."""
     parts = list(findings)
@@ -112,3 +120,7 @@ def _trend(values: list[Any]) -> Finding:
 def _peak(curve: Curve, margin: float) -> Finding:
     first, *inner, last = curve.values()
     return some(every([above("", value - first, margin), above("", value - last, margin)]) for value in inner)
+
+
+def _highest(among: list[Any], others: list[Any]) -> Finding:
+    return some(every(above("", value - other) for other in others) for value in among)

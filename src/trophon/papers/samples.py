@@ -81,7 +81,8 @@ def points(results: Results, **where: Any) -> pd.DataFrame:
         return row
 
     swept = pd.DataFrame(map(named, combinations(results.study["sweep"])))
-    table = swept.join(results.summary.drop(columns=list(results.axes)), rsuffix="_measured")
+    measured = results.summary.drop(columns=list(results.axes))
+    table = swept.join(measured.rename(columns={name: f"{name}_measured" for name in swept}))
     for name, value in where.items():
         table = table[table[name].isin(value if isinstance(value, list) else [value])]
     if table.empty:

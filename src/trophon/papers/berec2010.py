@@ -1,0 +1,326 @@
+"""Berec, Eisner & Krivan (2010): search image and diet choice in niche webs."""
+
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from trophon.papers.context import Context
+from trophon.papers.drawing import baseline, curves, panels
+from trophon.papers.paper import Paper
+from trophon.papers.rules import Finding, above, below, every, falls, within
+from trophon.papers.samples import Sample, curve, points, sample
+from trophon.study.results import Results
+
+PAPER = Paper(
+    "berec2010",
+    source="Berec, Eisner & Krivan (2010), Journal of Theoretical Biology 266:211-218",
+    replicates=50,
+    quick_replicates=20,
+    tiny_t_end=1,
+    readings=[
+        "In a niche web the lowest species eats nothing, and a species that eats only itself is not basal. This gives "
+        "the paper's counts of basal species (b1).",
+        "The switch in diet choice is a ramp of relative width 0.01 (diet_smoothing), since the exact rule chatters.",
+        "Fig 1's panels follow its caption. The results section calls panel B parameter set 2; the caption has set 1.",
+        "The encounter rates of Fig 2 and the adaptation rates of Fig 3 are our choice, guided by the text.",
+        "Fig 4's caption gives no axes. We use connectance. Amplitude is a survivor's range of density over "
+        "the last tenth of the run, and a run fluctuates if some range exceeds 1% of that species' mean.",
+        "Fig 5's caption has both ten bins and a width of 0.05. We use the width, and drop bins with under 5 runs.",
+        "All figures show 95% intervals, in place of the paper's comparison bars and standard deviations.",
+    ],
+)
+
+SPECIES, RULES, SETS, RATES = 30, ["search_image", "diet_choice"], [1, 2], [0.25, 4]
+BASAL_COUNTS = {0.1: 8.08, 0.15: 5.93, 0.2: 4.57, 0.25: 3.58, 0.3: 2.83}  # from the paper's results
+BIN, FEWEST_IN_BIN = 0.05, 5
+OTHER_READINGS: dict[str, dict[str, Any]] = {
+    "tight_tolerance": {"rtol": 1e-9},
+    "loose_tolerance": {"rtol": 1e-3, "solver": "explicit"},
+    "counting_at_the_end": {"extinction": "at_end"},
+    "lower_threshold": {"threshold": 1e-10},
+}
+
+
+def _table(sweep: dict[str, Any], *measures: str) -> dict[str, Any]:
+    web = {"generator": "niche", "species": SPECIES, "connectance": 0.2}
+    return {"model": "berec2010", "measures": list(measures), "web": web, "sweep": sweep}
+
+
+def _scenarios(context: Context) -> Results:
+    """The runs behind Figs 1, 4 and 5."""
+    sweep = {
+        "parameters.parameter_set": SETS,
+        "parameters.foraging": RULES,
+        "parameters.foraging_rate": [0, *RATES],
+        "web.connectance": context.pick(list(BASAL_COUNTS), [0.1, 0.2, 0.3], [0.1, 0.3]),
+    }
+    measures = "basal", "final_connectance", "fluctuating", "amplitude", "max_amplitude"
+    return context.study("fig1_fig4_fig5", _table(sweep, *measures))
+
+
+def _encounters(context: Context) -> Results:
+    sweep = {
+        "parameters.foraging": RULES,
+        "parameters.foraging_rate": [0, 0.25],
+        "parameters.attack": context.pick([0.5, 1, 2, 4, 6, 10, 20, 30, 50], [0.5, 2, 6, 20, 50], [0.5, 20]),
+    }
+    return context.study("fig2", _table(sweep, "basal", "basal_share"))
+
+
+def _speeds(context: Context) -> Results:
+    rates = context.pick([0, 0.25, 1, 2, 4, 6, 8, 10], [0, 0.25, 4, 6, 10], [0, 4, 6])
+    sweep = {"parameters.parameter_set": SETS, "parameters.foraging": RULES, "parameters.foraging_rate": rates}
+    return context.study("fig3", _table(sweep, "basal"))
+
+
+def _four_curves(ax: Axes, rows: pd.DataFrame, x: str, title: str = "", measure: str = "survival") -> None:
+    """Each foraging rule with and without adaptation. Rows may say which they are in `adaptive`."""
+    adaptive = rows["adaptive"] if "adaptive" in rows else rows["foraging_rate"] > 0
+    names = rows["foraging"].str.replace("_", " ") + adaptive.map({True: ", adaptive", False: ", fixed"})
+    curves(ax, rows.assign(scenario=names).sort_values(["scenario", x]), x, "scenario", title, measure)
+
+
+def _basal_line(ax: Axes, rows: pd.DataFrame, x: str) -> None:
+    shares = rows.groupby(x)[["basal", "basal_low", "basal_high"]].first() / SPECIES
+    baseline(ax, shares.index, shares, "basal at the start", "basal", linestyle=":", marker="")
+
+
+@PAPER.figure("The share of 30 species that survive, against initial connectance. Bands are 95% intervals.")
+def fig1(context: Context) -> Figure:
+    figure, grid = panels(2, 2)
+    for ax, (number, rate) in zip(grid.flat, product(SETS, RATES), strict=True):
+        rows = points(_scenarios(context), parameter_set=number, foraging_rate=[0, rate])
+        _four_curves(ax, rows, "connectance", f"set {number}, rate {rate}")
+        _basal_line(ax, rows, "connectance")
+    return figure
+
+
+@PAPER.figure("Survival against the encounter rate, under set 1 at connectance 0.2 and adaptation rate 0.25.")
+def fig2(context: Context) -> Figure:
+    figure, ((ax,),) = panels(1, 1)
+    _four_curves(ax, points(_encounters(context)), "attack")
+    _basal_line(ax, points(_encounters(context)), "attack")
+    ax.set_xlabel("encounter rate")
+    return figure
+
+
+@PAPER.figure("Survival against the adaptation rate, at connectance 0.2.")
+def fig3(context: Context) -> Figure:
+    figure, grid = panels(1, 2)
+    for ax, number in zip(grid.flat, SETS, strict=True):
+        rows = points(_speeds(context), parameter_set=number)
+        adaptive, fixed = rows[rows["foraging_rate"] > 0], rows[rows["foraging_rate"] == 0]
+        level = [fixed.assign(foraging_rate=rate, adaptive=False) for rate in adaptive["foraging_rate"].unique()]
+        rows = pd.concat([adaptive.assign(adaptive=True), *level], ignore_index=True)
+        _four_curves(ax, rows, "foraging_rate", f"set {number}")
+        _basal_line(ax, rows, "foraging_rate")
+    return figure
+
+
+@PAPER.figure("Under set 2 at rate 0.25: (a) the share of runs that fluctuate; (b) mean and (c) largest amplitude.")
+def fig4(context: Context) -> Figure:
+    figure, grid = panels(1, 3, sharey=False)
+    rows = points(_scenarios(context), parameter_set=2, foraging_rate=[0, 0.25])
+    for ax, measure in zip(grid.flat, ("fluctuating", "amplitude", "max_amplitude"), strict=True):
+        _four_curves(ax, rows, "connectance", measure=measure)
+    return figure
+
+
+def _binned(results: Results, number: int, rule: str, rate: float) -> pd.DataFrame:
+    """One scenario's runs, each with the middle of its bin of final connectance."""
+    wanted = points(results, parameter_set=number, foraging=rule, foraging_rate=rate).index
+    runs = results.runs[results.runs["point"].isin(wanted)].dropna(subset="final_connectance")
+    runs = runs.assign(bin=(np.floor((runs["final_connectance"] / BIN).round(9)) + 0.5) * BIN)
+    return runs[runs.groupby("bin")["bin"].transform("size") >= FEWEST_IN_BIN]
+
+
+@PAPER.figure("Survival against the connectance of the web that is left, at adaptation rate 0.25.")
+def fig5(context: Context) -> Figure:
+    figure, grid = panels(1, 2)
+    for ax, number in zip(grid.flat, SETS, strict=True):
+        rows = []
+        for rule, rate in product(RULES, (0, 0.25)):
+            for middle, runs in _binned(_scenarios(context), number, rule, rate).groupby("bin"):
+                found = Sample(runs["survival"])
+                low, high = found.mean - found.half_width, found.mean + found.half_width
+                rows.append((rule, rate, middle, found.mean, low, high))
+        columns = ["foraging", "foraging_rate", "final_connectance", "survival", "survival_low", "survival_high"]
+        if rows:
+            _four_curves(ax, pd.DataFrame(rows, columns=columns), "final_connectance", f"set {number}")
+        else:
+            ax.set_title(f"set {number}: too few runs", fontsize="medium")
+    return figure
+
+
+def _gain(results: Results, rate: float, measure: str = "survival", **where: Any) -> Sample:
+    """What adaptation adds, web by web."""
+    return sample(results, measure, foraging_rate=rate, **where) - sample(results, measure, foraging_rate=0, **where)
+
+
+def _gain_within_bins(adaptive: pd.DataFrame, fixed: pd.DataFrame) -> Sample:
+    """The gain in survival at equal final connectance: a mean over shared bins, weighted by their precision.
+
+    Runs of one replicate are not independent, so the error comes from each replicate's influence on that mean.
+    """
+    weights = (1 / (1 / adaptive["bin"].value_counts() + 1 / fixed["bin"].value_counts())).dropna()
+    if weights.empty:
+        return Sample(pd.Series(dtype=float))
+    gain, influence = 0.0, pd.Series(dtype=float)
+    for sign, runs in ((1, adaptive), (-1, fixed)):
+        in_bin = runs.groupby("bin")["survival"]
+        weight = sign * runs["bin"].map(weights / weights.sum()).fillna(0) / in_bin.transform("size")
+        gain += (weight * runs["survival"]).sum()
+        residual = weight * (runs["survival"] - in_bin.transform("mean"))
+        influence = influence.add(residual.groupby(runs["replicate"]).sum(), fill_value=0)
+    return Sample(gain + len(influence) * influence)
+
+
+def _search_image_helps(label: str, first: Sample, second: Sample) -> list[Finding]:
+    return [
+        above(f"{label}, gain under set 1", first, 0.1),
+        above(f"{label}, gain under set 2", second),
+        above(f"{label}, set 1 minus set 2", first - second),
+    ]
+
+
+@PAPER.claim(
+    "Niche webs of 30 species have 8.08, 5.93, 4.57, 3.58 and 2.83 basal species at connectance 0.1 to 0.3.",
+    rule="Each mean lies within 0.2 of the paper's, which is itself a mean of 10,000 webs.",
+    figures=["fig1"],
+)
+def b1(context: Context) -> Finding:
+    table = _table({"web.connectance": list(BASAL_COUNTS)}, "basal") | {"run": {"t_end": 1e-9}}  # only the webs matter
+    count = min(10_000, context.pick(200, 100, 1) * context.replicates)
+    counts = curve(context.study("b1_webs", table | {"replicates": count}), "basal", "connectance")
+    return every(within(f"connectance {c}", counts[c], n - 0.2, n + 0.2) for c, n in BASAL_COUNTS.items())
+
+
+@PAPER.claim(
+    "Survival falls with connectance in every scenario.",
+    rule="It falls for each parameter set, foraging rule and adaptation rate (0, 0.25 and 4).",
+    figures=["fig1"],
+)
+def b2(context: Context) -> Finding:
+    return every(
+        falls(
+            f"set {number}, {rule}, rate {rate}",
+            curve(
+                _scenarios(context), "survival", "connectance", parameter_set=number, foraging=rule, foraging_rate=rate
+            ),
+        )
+        for number, rule, rate in product(SETS, RULES, [0, *RATES])
+    )
+
+
+@PAPER.claim(
+    "A search image raises survival strongly under parameter set 1, and less under set 2.",
+    rule="""At each adaptation rate, averaged over connectance, the gain in survival is above 0.1 under set 1, above 0
+    under set 2, and larger under set 1.""",
+    figures=["fig1"],
+)
+def b3(context: Context) -> Finding:
+    parts = []
+    for rate in RATES:
+        gains = (_gain(_scenarios(context), rate, foraging="search_image", parameter_set=number) for number in SETS)
+        parts += _search_image_helps(f"rate {rate}", *gains)
+    return every(parts)
+
+
+@PAPER.claim(
+    "Diet choice has no significant effect on survival.",
+    rule="For each parameter set and adaptation rate, the gain averaged over connectance lies within 0.05 of zero.",
+    figures=["fig1"],
+)
+def b4(context: Context) -> Finding:
+    results = _scenarios(context)
+    return every(
+        within(f"set {n}, rate {rate}", _gain(results, rate, foraging="diet_choice", parameter_set=n), -0.05, 0.05)
+        for n, rate in product(SETS, RATES)
+    )
+
+
+@PAPER.claim(
+    "A low encounter rate leaves only basal species. From 20 up, an adaptive search image does harm.",
+    rule="""At encounter rate 0.5, over 99% of survivors are basal in each scenario. At each rate from 20 up, the gain
+    from a search image is below 0.""",
+    figures=["fig2"],
+)
+def b5(context: Context) -> Finding:
+    results = _encounters(context)
+    starved = [
+        above(
+            f"basal share, {rule}, adaptation rate {rate}",
+            sample(results, "basal_share", attack=0.5, foraging=rule, foraging_rate=rate),
+            0.99,
+        )
+        for rule, rate in product(RULES, (0, 0.25))
+    ]
+    harmed = [
+        below(f"gain at encounter rate {attack:g}", _gain(results, 0.25, foraging="search_image", attack=attack))
+        for attack in results.axes["parameters.attack"]
+        if attack >= 20
+    ]
+    return every([*starved, *harmed])
+
+
+@PAPER.claim(
+    "Under set 2, a search image helps at adaptation rates up to 4, and harms from 6.",
+    rule="""The gain in survival is above 0 at each rate up to 4, and below 0 at each from 6. Other solver settings and
+    extinction rules are listed, and do not decide.""",
+    figures=["fig3"],
+)
+def b6(context: Context) -> Finding:
+    results = _speeds(context)
+    found = every(
+        (above if rate <= 4 else below)(
+            f"gain at rate {rate:g}", _gain(results, rate, foraging="search_image", parameter_set=2)
+        )
+        for rate in results.axes["parameters.foraging_rate"][1:]
+    )
+    rates = context.pick([4, 6, 10], [6])
+    table = _table({"parameters.foraging_rate": [0, *rates]}) | {"parameters": {"parameter_set": 2}}
+    for name, run in OTHER_READINGS.items():
+        other = context.study(f"b6_{name}", table | {"run": run}, most=200)
+        gains = ", ".join(f"{_gain(other, rate)} at rate {rate}" for rate in rates)
+        found = found.noting(f"{name.replace('_', ' ')}: gain {gains}")
+    return found
+
+
+@PAPER.claim(
+    "Most runs fluctuate, and an adaptive search image enlarges the fluctuations.",
+    rule="""Under set 2 at rate 0.25, averaged over connectance, over half the runs fluctuate in each scenario, and a
+    search image raises the largest amplitude (Fig 4C, which the paper cites for this).""",
+    figures=["fig4"],
+)
+def b7(context: Context) -> Finding:
+    results = _scenarios(context)
+    common = [
+        above(
+            f"fluctuating, {rule}, rate {rate}",
+            sample(results, "fluctuating", parameter_set=2, foraging=rule, foraging_rate=rate),
+            0.5,
+        )
+        for rule, rate in product(RULES, (0, 0.25))
+    ]
+    largest, mean = (
+        _gain(results, 0.25, m, foraging=RULES[0], parameter_set=2) for m in ("max_amplitude", "amplitude")
+    )
+    return every([*common, above("gain in largest amplitude", largest)]).noting(f"gain in mean amplitude: {mean}")
+
+
+@PAPER.claim(
+    "The effects in b3 and b4 remain when webs are compared at equal final connectance.",
+    rule="The rules of b3 and b4 at rate 0.25, with each gain averaged over bins of final connectance.",
+    figures=["fig5"],
+)
+def b8(context: Context) -> Finding:
+    def gain(number: int, rule: str) -> Sample:
+        return _gain_within_bins(*(_binned(_scenarios(context), number, rule, rate) for rate in (0.25, 0)))
+
+    search = _search_image_helps("search image", *(gain(number, "search_image") for number in SETS))
+    diet = [within(f"diet choice, set {number}", gain(number, "diet_choice"), -0.05, 0.05) for number in SETS]
+    return every([*search, *diet])
