@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 from cyclopts import App, CycloptsError, Parameter
 
 from trophon import __version__
-from trophon.cli import community, models, new, reproduce, studies, web
+from trophon.cli import community, dynamics, models, new, reproduce, studies, web
 from trophon.errors import InputError, RunFailed
 
 app = App(
@@ -25,6 +25,10 @@ app.command(studies.run)
 app.command(studies.replay)
 app.command(web.web)
 app.command(models.models)
+app.command(dynamics.equilibria)
+app.command(dynamics.bifurcate)
+app.command(dynamics.regimes)
+app.command(dynamics.orbits)
 app.command(community.stability)
 app.command(community.matrix)
 app.command(community.experiment)

@@ -1,0 +1,1 @@
+"""Where a model goes in the long run: equilibria, their bifurcations, and attractors."""

@@ -1,0 +1,220 @@
+"""What a run settles on."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from trophon.analysis.longrun.cycles import Flow, Track, lyapunov, peaks, stable_cycle
+from trophon.analysis.longrun.equilibria import listed, starting_state
+from trophon.analysis.longrun.faces import Face, Root
+from trophon.analysis.longrun.family import checked
+from trophon.analysis.longrun.space import NEUTRAL, Space
+from trophon.engine.settings import Settings
+from trophon.errors import RunFailed
+from trophon.models.model import Model
+from trophon.models.streams import whole_number
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+PATIENCE = 64
+FADED, RARE = 1e-10, 1e-5  # distances from a bound, as shares of an entry's typical size
+WATCH_STEPS, WATCH_SAMPLES = 1500, 4001  # a close look at the motion lasts about so many solver steps
+STRETCH_STEPS = 60
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Attractor:
+    """The long-run behaviour from one start.
+
+    Attributes:
+        kind: "equilibrium", "cycle", "chaos", "heteroclinic-like", "unsettled", or "failed".
+        survivors: The species that stay, or that keep coming back.
+        period: That of a cycle; otherwise NaN.
+        lyapunov: The largest Lyapunov exponent: the leading eigenvalue's real part at an equilibrium, 0 on a cycle,
+            an estimate for chaos and for a run that is unsettled, and NaN where there is none.
+        failure: Why the run failed, or None.
+    """
+
+    model: Model
+    kind: str
+    survivors: tuple[str, ...]
+    _times: np.ndarray
+    _states: np.ndarray
+    period: float = np.nan
+    lyapunov: float = np.nan
+    failure: str | None = None
+    _neutral: bool = False
+
+    @cached_property
+    def orbit(self) -> pd.DataFrame:
+        """States over time: one row for an equilibrium, one period of a cycle, or else the last stretch of the run."""
+        import pandas as pd
+
+        return pd.DataFrame(self._states, index=pd.Index(self._times, name="time"), columns=self.model.labels)
+
+    @cached_property
+    def ranges(self) -> pd.DataFrame:
+        """The `low` and `high` of each density and trait on the orbit."""
+        import pandas as pd
+
+        return pd.DataFrame(dict(zip(("low", "high"), self._extremes, strict=True)), index=self.model.labels)
+
+    @property
+    def _extremes(self) -> tuple[np.ndarray, np.ndarray]:
+        return self._states.min(axis=0), self._states.max(axis=0)
+
+    def _peaks(self, entry: int) -> np.ndarray:
+        series = self._states[:, entry]
+        if np.ptp(series) <= 1e-9 * abs(series[-1]):
+            return series[-1:]
+        return peaks(np.append(series[:-1], series[:2]) if self.kind == "cycle" else series)
+
+    def _matches(self, other: Attractor) -> bool:
+        if (self.kind, self.survivors) != (other.kind, other.survivors):
+            return False
+        if self.kind not in ("equilibrium", "cycle") or (self._neutral and other._neutral):
+            return True
+        species = self.model.web.n_species
+        return np.allclose(self._extremes[1][:species], other._extremes[1][:species], rtol=2e-3, atol=0)
+
+    def __repr__(self) -> str:
+        period = f", period {self.period:.6g}" if self.kind == "cycle" else ""
+        return f"<Attractor: {self.kind}, {self.failure or listed(self.survivors)}{period}>"
+
+
+def attractor(model: Model, start: ArrayLike | None = None, *, patience: int = PATIENCE, **run: Any) -> Attractor:
+    """Run a model until it is clear what it settles on.
+
+    Args:
+        model: The model.
+        start: A state vector; by default the initial values.
+        patience: The longest stretch to run, as a multiple of `t_end`. The first lasts `t_end`, and each further one
+            twice as long as the last.
+        run: Any key of a study's `[run]` table.
+    """
+    space = Space(checked(model)._dynamics)
+    settings, x = model._recipe.settings.updated(**run), starting_state(model, space, start)
+    return settle(model, space, settings, x, whole_number("patience", patience, 1))
+
+
+def distinct(found: list[Attractor]) -> list[tuple[Attractor, int]]:
+    """The different attractors, and how often each occurs."""
+    groups: list[list[Attractor]] = []
+    for one in found:
+        if group := next((group for group in groups if group[0]._matches(one)), None):
+            group.append(one)
+        else:
+            groups.append([one])
+    return [(group[0], len(group)) for group in groups]
+
+
+def settle(model: Model, space: Space, settings: Settings, x: np.ndarray, patience: int) -> Attractor:
+    try:
+        return _Watch(Flow(model, space, settings)).verdict(model._dynamics.start(x), patience)
+    except RunFailed as error:
+        return Attractor(model, "failed", (), np.zeros(1), np.full((1, space.size), np.nan), failure=str(error))
+
+
+class _Watch:
+    """One run, looked at after ever longer stretches."""
+
+    def __init__(self, flow: Flow) -> None:
+        self.flow, self.model, self.space = flow, flow.model, flow.space
+        self.history = np.empty((0, self.space.size))
+
+    def verdict(self, y: np.ndarray, patience: int) -> Attractor:
+        flow, rounds = self.flow, patience.bit_length()
+        for number in range(rounds):
+            duration = flow.settings.t_end * 2**number
+            track = flow.track(y, duration, 501)
+            self.history = np.vstack([self.history, track.y])
+            if found := self._equilibrium(track) or self._heteroclinic(track):
+                return found
+            step_time = duration / max(track.steps, 1)
+            watch = flow.track(track.y[-1], min(duration, WATCH_STEPS * step_time), WATCH_SAMPLES)
+            self.history, y = np.vstack([self.history, watch.y[::8]]), watch.y[-1]
+            faded, exponent = self._faded(watch), np.nan
+            if not (active := self._moving(y) & ~faded).any():
+                continue
+            orbit = stable_cycle(flow, watch, active)
+            if orbit and self._stay_away(faded, orbit.y[0], orbit.y[-1]):
+                return self._attractor("cycle", orbit, faded, period=float(orbit.times[-1]), lyapunov=0.0)
+            if not orbit and (number >= 3 or number == rounds - 1) and self._oscillates(watch, active):
+                exponent, clear, end = lyapunov(flow, y, active, STRETCH_STEPS * step_time)
+                if clear and self._stay_away(faded, y, end):
+                    later = flow.track(end, watch.times[-1], WATCH_SAMPLES)
+                    if np.array_equal(self._faded(later), faded) and not stable_cycle(flow, later, active):
+                        return self._attractor("chaos", later, faded, lyapunov=exponent)
+        return self._attractor("unsettled", watch, faded & self._faded(track), lyapunov=exponent)
+
+    def _attractor(self, kind: str, track: Track, faded: np.ndarray, **facts: Any) -> Attractor:
+        states = self.space.values(track.y)
+        states[:, faded] = (self.space.fraction & (states[-1] > 0.5))[faded]
+        survivors = tuple(name for name, gone in zip(self.model.web.names, faded, strict=False) if not gone)
+        return Attractor(self.model, kind, survivors, track.times, states, **facts)
+
+    def _moving(self, y: np.ndarray) -> np.ndarray:
+        """The entries that the solver still follows: not a removed species, nor its traits."""
+        owners = self.model._dynamics.owners
+        return np.isfinite(y) & ((owners < 0) | np.isfinite(y[owners])) & ~self.space.fixed
+
+    def _depth(self, y: np.ndarray) -> np.ndarray:
+        """How many e-folds each entry lies below its typical distance from the nearest bound."""
+        return np.where(self.space.fraction, np.abs(y), np.log(self.space.typical) - y)
+
+    def _faded(self, track: Track) -> np.ndarray:
+        return self.space.can_rest & (self._depth(track.y) > -np.log(FADED)).all(axis=0)
+
+    def _stay_away(self, faded: np.ndarray, before: np.ndarray, after: np.ndarray) -> bool:
+        """Whether no faded entry is on its way back."""
+        which = faded & self._moving(after)
+        first, last = self._depth(before)[which], self._depth(after)[which]
+        return bool((last >= first - 1e-6 - 1e-9 * first).all())
+
+    def _oscillates(self, watch: Track, active: np.ndarray) -> bool:
+        return any(np.ptp(series) > 1e-4 and len(peaks(series)) > 2 for series in watch.y[:, active].T)
+
+    def _equilibrium(self, track: Track) -> Attractor | None:
+        """The stable equilibrium that the end of the track is close to. A saddle is never one, however long the stay."""
+        space, dynamics = self.space, self.model._dynamics
+        late = space.values(track.y[-20:])
+        x, moving = late[-1], self._moving(track.y[-1])
+        if (np.ptp(late, axis=0) > 1e-3 * space.scale(x)).any():
+            return None
+        tried = set()
+        for near in (1e-12, 1e-6, 1e-3):
+            face = Face(space, np.where(moving, space.snapped(x, space.resting(x, near) & moving), x), held=~moving)
+            if face.key in tried:
+                continue
+            tried.add(face.key)
+            found, converged = face.solve(dynamics)
+            if converged and (np.abs(found - x) <= 2e-3 * space.scale(x)).all():
+                root = Root.at(face, dynamics, found)
+                spectrum = root.spectrum._replace(invasion=np.where(moving, root.spectrum.invasion, -np.inf))
+                leading = spectrum.eigenvalues.real.max(initial=-np.inf)
+                circling = (np.abs(spectrum.within.real) <= NEUTRAL) & (np.abs(spectrum.within.imag) > 1e-6)
+                if spectrum.unstable == 0 and not (circling.any() and np.abs(found - x).max() > 1e-9):
+                    survivors = tuple(name for name, n in zip(self.model.web.names, found, strict=False) if n > 0)
+                    facts: dict[str, Any] = {"lyapunov": float(leading * space.rate), "_neutral": root.neutral.any()}
+                    return Attractor(self.model, "equilibrium", survivors, np.zeros(1), found[None], **facts)
+        return None
+
+    def _heteroclinic(self, track: Track) -> Attractor | None:
+        """Look for an entry that keeps returning from near a bound, each time from deeper by a wider margin."""
+        space, y = self.space, self.history
+        for entry in np.flatnonzero(space.can_rest & self._moving(y[-1])):
+            for sign in (1, -1) if space.fraction[entry] else (1,):
+                depth = np.log(space.typical[entry]) - sign * y[:, entry]
+                edges = np.flatnonzero(np.diff(np.append(0, depth > -np.log(RARE))))
+                dives = list(zip(edges[::2], edges[1::2], strict=False))  # only those that it came back from
+                deepest = np.array([depth[start:stop].max() for start, stop in dives[-4:]])
+                if len(dives) >= 3 and deepest[-1] > 100 and (np.diff(np.diff(deepest), prepend=0) > 0).all():
+                    since = Track(np.empty(0), y[dives[-2][0] :], 0)
+                    return self._attractor("heteroclinic-like", track, self._faded(since))
+        return None

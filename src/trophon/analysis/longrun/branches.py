@@ -1,0 +1,218 @@
+"""One branch of equilibria, and the bifurcations on it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from trophon.analysis.longrun.continuation import between, correct, directions, follow, passes_through
+from trophon.analysis.longrun.faces import Face, released
+from trophon.analysis.longrun.family import Family
+from trophon.analysis.longrun.space import NEUTRAL, Spectrum
+from trophon.equations.dynamics import Dynamics
+
+CRITICAL = 1e-7  # how near to zero an eigenvalue is at a located point, in typical rates
+
+
+class Sheet:
+    """The equilibria of one face as parameters vary. Its unknowns `u` are the free entries, then the parameters.
+
+    One entry is `held` for each neutral direction, which picks one equilibrium out of each line of them.
+    """
+
+    def __init__(self, family: Family, face: Face, held: np.ndarray) -> None:
+        self.family, self.face, self.space, self.held = family, face, face.space, held
+        self.unknown = unknown = face.free & ~held
+        self.size = int(unknown.sum())
+        self.lower = np.append(self.space.lower[unknown], family.low)
+        self.upper = np.append(self.space.upper[unknown], family.high)
+        self.stops = np.append(self.space.can_rest[unknown], [True] * len(family.keys))
+
+    def packed(self, x: np.ndarray, *values: float) -> np.ndarray:
+        return np.append(x[self.unknown], values)
+
+    def state(self, u: np.ndarray) -> np.ndarray:
+        x = self.face.x.copy()
+        x[self.unknown] = u[: self.size]
+        return x
+
+    def dynamics(self, u: np.ndarray) -> Dynamics:
+        return self.family.at(*u[self.size :])._dynamics
+
+    def scale(self, u: np.ndarray) -> np.ndarray:
+        return np.append(self.space.scale(self.state(u))[self.unknown], self.family.scale(u[self.size :]))
+
+    def residual(self, u: np.ndarray) -> np.ndarray:
+        return self.face.residual(self.dynamics(u), self.state(u))
+
+    def jacobian(self, u: np.ndarray) -> np.ndarray:
+        """Exact in the state. The differences in the parameters steer the steps, and do not move the roots."""
+        by_state = self.face.jacobian(self.dynamics(u), self.state(u))[:, self.unknown]
+        return np.column_stack([by_state, *self.differences(self.residual, u, self.size)])
+
+    def differences(self, function: Callable[[np.ndarray], np.ndarray], u: np.ndarray, first: int) -> list[np.ndarray]:
+        here, steps = function(u), 1e-7 * self.scale(u)
+        steps[u + steps > self.upper] *= -1
+        return [(function(u + change) - here) / change.sum() for change in np.diag(steps)[first:]]
+
+    def spectrum(self, u: np.ndarray) -> Spectrum:
+        return self.space.spectrum(self.dynamics(u), self.state(u), self.face.free, self.held.sum())
+
+
+class Node(NamedTuple):
+    u: np.ndarray
+    spectrum: Spectrum
+
+
+class Point(NamedTuple):
+    kind: str
+    x: np.ndarray
+    value: float
+    spectrum: Spectrum
+    held: np.ndarray
+    entry: int = -1  # that enters or leaves, at a transcritical point
+    frequency: float = 0.0  # in typical rates, at a Hopf point
+
+    @property
+    def unstable(self) -> int:
+        """How many of the other directions are unstable."""
+        return int((self.spectrum.eigenvalues.real > CRITICAL).sum())
+
+    @property
+    def degenerate(self) -> bool:
+        return bool((np.abs(self.spectrum.eigenvalues) < CRITICAL).sum() > 1)
+
+
+class _LostError(Exception):
+    """The corrector failed between two points of a branch."""
+
+
+class Branch:
+    """The curve of equilibria through one of them, from end to end."""
+
+    def __init__(self, sheet: Sheet, start: np.ndarray) -> None:
+        self.sheet, path = sheet, follow(sheet, start)
+        self.failures = [float(u[-1]) for u in path.failures]
+        self.points: list[Point] = []
+        self.seeds: list[tuple[Point, np.ndarray | None, float]] = []  # on the branches that cross this one
+        nodes = [Node(u, sheet.spectrum(u)) for u in path.nodes]
+        self.nodes = nodes[:1]
+        for a, b in pairwise(nodes):
+            try:
+                inside = [node for node in self._crossings(a, b) if node is not a and node is not b]
+                self.nodes += sorted(inside, key=lambda node: (node.u - a.u) @ (b.u - a.u))
+            except _LostError:
+                self.failures.append(float(a.u[-1]))
+            self.nodes.append(b)
+        for end in (nodes[0], nodes[-1]):
+            if (left := self._left(end)).any():
+                point = self._point("transcritical", end, entry=int(np.argmax(left)))
+                self.points[-1] = point = point._replace(x=sheet.space.snapped(point.x, left))
+                self.seeds.append((point, point.x, point.value))
+
+    def holds(self, x: np.ndarray, value: float) -> bool:
+        """Whether an equilibrium of this branch's face is on it, or on a line of equilibria that it stands for."""
+        if self.sheet.held.any():
+            values = [node.u[-1] for node in self.nodes]
+            return bool(min(values) <= value <= max(values))
+        return passes_through(self.sheet, [node.u for node in self.nodes], self.sheet.packed(x, value))
+
+    def _left(self, node: Node) -> np.ndarray:
+        """The free entries that have reached a bound."""
+        space, unknown, x = self.sheet.space, self.sheet.unknown, self.sheet.state(node.u)
+        return space.resting(x, 1e-10) & unknown & space.resting(x)[unknown].any()  # some may arrive together
+
+    def _point(self, kind: str, node: Node, entry: int = -1, frequency: float = 0.0) -> Point:
+        x = self.sheet.state(node.u)
+        self.points.append(Point(kind, x, float(node.u[-1]), node.spectrum, self.sheet.held, entry, frequency))
+        return self.points[-1]
+
+    def _crossings(self, a: Node, b: Node) -> Iterator[Node]:
+        """The points between two nodes at which an eigenvalue crosses the imaginary axis."""
+        for entry in np.flatnonzero((a.spectrum.invasion > NEUTRAL) != (b.spectrum.invasion > NEUTRAL)):
+            if node := self._locate(a, b, partial(_invasion, entry)):
+                if abs(node.spectrum.invasion[entry]) > CRITICAL:
+                    self._point("corner", node)
+                else:
+                    self._invade(self._point("transcritical", node, entry))
+                yield node
+        if abs(b.u[-1] - a.u[-1]) < 1e-12 * self.sheet.scale(a.u)[-1]:
+            return  # a line of equilibria at one value of the parameter is critical all along
+        counts = [(node.spectrum.within.real > NEUTRAL).sum() for node in (a, b)]
+        ranks = list(range(min(counts), max(counts)))
+        while ranks:
+            rank = ranks.pop(0)
+            if not (node := self._locate(a, b, partial(_real_part, rank))):
+                continue
+            critical = node.spectrum.within[min(rank, len(node.spectrum.within) - 1)]
+            if abs(critical.real) > CRITICAL:
+                self._point("corner", node)
+            elif abs(critical.imag) > 10 * CRITICAL:
+                self._point("hopf", node, frequency=abs(critical.imag))
+                del ranks[:1]  # its conjugate
+            elif (node.u[-1] - a.u[-1]) * (b.u[-1] - node.u[-1]) <= 0 and not self._forks(node):
+                self._point("fold", node)
+            else:
+                self._fork(self._point("branch", node), node, b.u - a.u)
+            yield node
+
+    def _locate(self, a: Node, b: Node, test: Callable[[Spectrum], float]) -> Node | None:
+        from scipy.optimize import brentq
+
+        nodes = {0.0: a, 1.0: b}
+
+        def at(share: float) -> float:
+            if share not in nodes:
+                if (u := between(self.sheet, a.u, b.u, share)) is None:
+                    raise _LostError
+                nodes[share] = Node(u, self.sheet.spectrum(u))
+            return test(nodes[share].spectrum)
+
+        for end in (a, b):
+            if not abs(test(end.spectrum)) > NEUTRAL:
+                return None if self._left(end).any() or np.isnan(test(end.spectrum)) else end
+        try:
+            brentq(at, 0, 1, xtol=1e-11, disp=False)
+        except _LostError:
+            # Where two branches cross, or at a kink, the last digits are out of reach.
+            shares = sorted(nodes)
+            if min(t - s for s, t in pairwise(shares) if at(s) * at(t) <= 0) > 1e-6 and (
+                min(abs(at(share)) for share in shares) > CRITICAL
+            ):
+                raise
+        s, t = min(((s, t) for s, t in pairwise(sorted(nodes)) if at(s) * at(t) <= 0), key=lambda st: st[1] - st[0])
+        return nodes[min(s, t, key=lambda share: abs(at(share)))]
+
+    def _invade(self, point: Point) -> None:
+        """Step onto the branch on which the entry has left its bound."""
+        sheet = self.sheet
+        for by in (1e-3, 1e-5, 1e-7):
+            x = released(sheet.space, point.x, point.entry, by)
+            wider = Sheet(sheet.family, Face(sheet.space, x), sheet.held)
+            u = correct(wider, wider.packed(x, point.value), wider.packed(np.arange(len(x)) == point.entry, 0))
+            if u is not None and not sheet.space.resting(wider.state(u))[wider.unknown].any():
+                self.seeds.append((point, wider.state(u), u[-1]))
+                return
+        self.seeds.append((point, None, point.value))
+
+    def _forks(self, node: Node) -> bool:
+        """Whether a second branch passes through the node."""
+        return bool(np.linalg.norm(self.sheet.jacobian(node.u) @ directions(self.sheet, node.u)[1]) < 1e-5)
+
+    def _fork(self, point: Point, node: Node, along: np.ndarray) -> None:
+        scale, (first, second) = self.sheet.scale(node.u), directions(self.sheet, node.u)[:2]
+        across = first * (second @ (along / scale**2)) - second * (first @ (along / scale**2))
+        u = correct(self.sheet, node.u + 1e-2 * across / np.linalg.norm(across / scale), across / scale**2)
+        self.seeds.append((point, None, point.value) if u is None else (point, self.sheet.state(u), u[-1]))
+
+
+def _invasion(entry: int, spectrum: Spectrum) -> float:
+    return float(spectrum.invasion[entry])
+
+
+def _real_part(rank: int, spectrum: Spectrum) -> float:
+    return float(spectrum.within[rank].real) if rank < len(spectrum.within) else -1.0

@@ -1,0 +1,189 @@
+"""Equilibria at the model's own parameter values."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from trophon.analysis.longrun.faces import Face, Root, count_faces, search
+from trophon.analysis.longrun.family import checked
+from trophon.analysis.longrun.space import NEUTRAL, Space
+from trophon.errors import InputError, RunFailed
+from trophon.models.model import Model
+from trophon.models.streams import whole_number
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def community(model: Model, x: np.ndarray) -> tuple[str, ...]:
+    """The species with a positive density."""
+    return tuple(name for name, density in zip(model.web.names, x, strict=False) if density > 0)
+
+
+def listed(names: tuple[str, ...]) -> str:
+    return " + ".join(names) or "none"
+
+
+def shown(model: Model, space: Space) -> dict[str, int]:
+    """The entries worth a column: every species, and the traits that can change."""
+    return {label: i for i, label in enumerate(model.labels) if i < space.species or not space.fixed[i]}
+
+
+def table(facts: list[dict[str, object]], columns: list[str], states: ArrayLike, show: dict[str, int]) -> pd.DataFrame:
+    """Facts and states side by side. A species named like a fact's column gets `density[...]` instead."""
+    import pandas as pd
+
+    values = np.asarray(states)[:, list(show.values())] if facts else np.empty((0, len(show)))
+    names = [f"density[{label}]" if label in columns else label for label in show]
+    return pd.concat([pd.DataFrame(facts, columns=columns), pd.DataFrame(values, columns=names)], axis=1)
+
+
+class Equilibrium:
+    """A state that does not change, and how the model answers small disturbances of it.
+
+    Attributes:
+        present: The species with a positive density.
+        eigenvalues: Largest real part first, for every change that the model allows. They include the invasion rates,
+            but not traits that never change, nor changes in the sum of a budget of shares.
+        stable: Whether no eigenvalue has a positive real part.
+        neutral: How many eigenvalues have a real part of zero, so that a disturbance neither grows nor fades.
+    """
+
+    def __init__(self, model: Model, root: Root) -> None:
+        self.model, self._root, self._space = model, root, root.face.space
+        self.present, self.stable = community(model, root.x), root.spectrum.unstable == 0
+        self.eigenvalues = root.spectrum.eigenvalues * self._space.rate
+        self.neutral = int((np.abs(root.spectrum.eigenvalues.real) <= NEUTRAL).sum())
+
+    @cached_property
+    def state(self) -> pd.Series:
+        """Densities and traits, by the model's `labels`."""
+        import pandas as pd
+
+        return pd.Series(self._root.x, index=self.model.labels)
+
+    @cached_property
+    def jacobian(self) -> pd.DataFrame:
+        """The exact effect of each entry (column) on the rate of each entry (row)."""
+        import pandas as pd
+
+        return pd.DataFrame(self.model.jacobian(self._root.x), index=self.model.labels, columns=self.model.labels)
+
+    @property
+    def resilience(self) -> float:
+        """The rate at which the slowest disturbance fades; negative if one grows."""
+        return 0.0 - float(self.eigenvalues.real.max(initial=-np.inf))
+
+    @property
+    def reactivity(self) -> float:
+        """The fastest rate at which a disturbance can grow at first: the top eigenvalue of (J + J') / 2."""
+        matrix = self._space.linearised(self.model._dynamics, self._root.x, ~self._space.fixed) * self._space.rate
+        return float(np.linalg.eigvalsh((matrix + matrix.T) / 2).max(initial=-np.inf))
+
+    @cached_property
+    def invasion_rates(self) -> pd.Series:
+        """The per-capita growth of each absent species when rare, and its like for each trait at a bound."""
+        import pandas as pd
+
+        rates = pd.Series(self._root.spectrum.invasion * self._space.rate, index=self.model.labels)
+        return rates[rates != -np.inf]
+
+    def __repr__(self) -> str:
+        return f"<Equilibrium of {listed(self.present)}: {'stable' if self.stable else 'unstable'}>"
+
+
+class Equilibria:
+    """The equilibria that a search found, stable ones first. Index it, or loop over it, for each `Equilibrium`.
+
+    Attributes:
+        notes: What the search left out.
+    """
+
+    def __init__(self, model: Model, space: Space, roots: list[Root], notes: list[str]) -> None:
+        self.model, self.notes, self._space = model, notes, space
+        self._found = sorted((Equilibrium(model, r) for r in roots), key=lambda e: (not e.stable, -len(e.present)))
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """A row for each equilibrium: who is present, its stability, and its state."""
+        columns = ["present", "stable", "neutral", "resilience", "reactivity"]
+        facts = [{name: getattr(e, name) for name in columns} | {"present": listed(e.present)} for e in self]
+        return table(facts, columns, [e._root.x for e in self], shown(self.model, self._space))
+
+    @cached_property
+    def spectra(self) -> pd.DataFrame:
+        """A row for each eigenvalue of each equilibrium. `invader` names the entry, if it is an invasion rate."""
+        import pandas as pd
+
+        rows = []
+        for number, e in enumerate(self):
+            rows += [(number, z.real, z.imag, "") for z in e._root.spectrum.within * self._space.rate]
+            rows += [(number, rate, 0.0, label) for label, rate in e.invasion_rates.items()]
+        return pd.DataFrame(rows, columns=["equilibrium", "real", "imaginary", "invader"])
+
+    def __len__(self) -> int:
+        return len(self._found)
+
+    def __iter__(self) -> Iterator[Equilibrium]:
+        return iter(self._found)
+
+    def __getitem__(self, number: int) -> Equilibrium:
+        return self._found[number]
+
+    def __repr__(self) -> str:
+        return " ".join([f"<Equilibria: {len(self)} found, {sum(e.stable for e in self)} stable>", *self.notes])
+
+
+def starting_state(model: Model, space: Space, start: ArrayLike | None) -> np.ndarray:
+    x = model.initial if start is None else model._checked(start)
+    if not (inside := np.isfinite(x) & (x >= space.lower) & (x <= space.upper)).all():
+        raise InputError(f"The starting value of {model.labels[np.argmin(inside)]} is outside its range.")
+    return x
+
+
+def equilibrium(model: Model, start: ArrayLike | None = None) -> Equilibrium:
+    """The equilibrium that Newton's method reaches from a state, stable or not.
+
+    Args:
+        model: The model.
+        start: A state vector; by default the initial values. Species at 0, and traits at 0 or 1, stay there.
+
+    Raises:
+        RunFailed: If it reaches none that keeps the other species.
+    """
+    space = Space(checked(model)._dynamics)
+    face = Face(space, space._normalised(starting_state(model, space, start)))
+    x, converged = face.solve(model._dynamics)
+    if not converged:
+        raise RunFailed(
+            f"Newton's method found no equilibrium of {listed(community(model, face.x))} from this start. There may "
+            "be none: `equilibria` also tries other starts, fewer species, and traits at their bounds."
+        )
+    return Equilibrium(model, Root.at(face, model._dynamics, x))
+
+
+def unsearched(space: Space, max_faces: int) -> list[str]:
+    if count_faces(space) <= max_faces:
+        return []
+    return [
+        f"There are more than {max_faces} combinations of absent species and traits at a bound, so only those near "
+        "the end of a run and near the least unstable equilibria were tried. Raise max_faces to try more."
+    ]
+
+
+def equilibria(model: Model, *, max_faces: int = 256, starts: int = 8) -> Equilibria:
+    """Search for a model's equilibria, including those with species absent or traits at 0 or 1.
+
+    Args:
+        model: The model.
+        max_faces: The most combinations of absent species and traits at a bound to try.
+        starts: How many starts of Newton's method each combination gets, if all can be tried.
+    """
+    space, max_faces = Space(checked(model)._dynamics), whole_number("max_faces", max_faces, 1)
+    roots = search(model, space, max_faces=max_faces, starts=whole_number("starts", starts, 1))
+    return Equilibria(model, space, roots, unsearched(space, max_faces))

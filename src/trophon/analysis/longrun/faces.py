@@ -1,0 +1,178 @@
+"""Equilibria on one face of the state space, and the search through the faces."""
+
+from __future__ import annotations
+
+import heapq
+import math
+from collections.abc import Iterator
+from itertools import count, product
+from typing import NamedTuple
+
+import numpy as np
+
+from trophon.analysis.longrun.continuation import inverse
+from trophon.analysis.longrun.space import Space, Spectrum
+from trophon.equations.dynamics import Dynamics
+from trophon.models.model import Model
+from trophon.models.simulation import advance
+
+MOST_CUTS = 7  # successive Newton steps that want to leave the face, before it is given up
+SEED_STEPS = 1e5  # budget of a run that only looks for a place to start
+
+
+class Face:
+    """The states that share with `x` its entries at rest, and any others that are `held`."""
+
+    def __init__(self, space: Space, x: np.ndarray, held: np.ndarray | bool = False) -> None:
+        self.space, self.x, self.free = space, x, ~(space.resting(x) | space.fixed | held)
+        self.key = np.where(self.free, -1, x).tobytes()
+        self._budgets = space.budgets[(space.budgets * self.free).any(axis=1)]
+
+    def residual(self, dynamics: Dynamics, x: np.ndarray) -> np.ndarray:
+        return np.concatenate([self.space.rates(dynamics, x)[self.free], self._budgets @ x - 1])
+
+    def jacobian(self, dynamics: Dynamics, x: np.ndarray) -> np.ndarray:
+        return np.vstack([self.space.slopes(dynamics, x)[self.free], self._budgets])
+
+    def solve(self, dynamics: Dynamics) -> tuple[np.ndarray, bool]:
+        """Newton's method, kept inside the face: its last state, and whether that is an equilibrium."""
+        space, free, x, cuts = self.space, self.free, self.x.copy(), 0
+        gap = np.where(space.can_rest, 0.9, 1)
+        for _ in range(50):
+            residual, scale = self.residual(dynamics, x), space.scale(x)[free]
+            matrix = self.jacobian(dynamics, x)[:, free] * scale
+            if not (np.isfinite(residual).all() and np.isfinite(matrix).all()):
+                break
+            step = inverse(matrix) @ residual
+            size, wanted = np.abs(step).max(initial=0), x.copy()
+            wanted[free] -= step * scale / max(1, size / 3)
+            x = np.where(free, np.clip(wanted, x - gap * (x - space.lower), x + gap * (space.upper - x)), x)
+            if size < 1e-10:
+                return x, np.abs(residual).max(initial=0) < 1e-9 and not space.resting(x, 1e-13)[free].any()
+            if (cuts := cuts + 1 if (x != wanted)[space.can_rest].any() or size > 3 else 0) == MOST_CUTS:
+                break
+        return x, False
+
+    def neutral(self, dynamics: Dynamics, x: np.ndarray) -> np.ndarray:
+        """One entry for each direction in which the equilibrium `x` can move and stay one; a trait, if possible."""
+        matrix = (self.jacobian(dynamics, x) * self.space.scale(x))[:, self.free]
+        null, held = np.eye(matrix.shape[1]) - inverse(matrix) @ matrix, np.zeros(len(x), dtype=bool)
+        entries = np.flatnonzero(self.free)
+        for _ in range(round(np.trace(null))):
+            i = np.argmax(np.diag(null) * np.where(entries < self.space.species, 1e-3, 1))
+            held[entries[i]], null = True, null - np.outer(null[i], null[i]) / null[i, i]
+        return held
+
+
+class Root(NamedTuple):
+    face: Face
+    x: np.ndarray
+    neutral: np.ndarray
+    spectrum: Spectrum
+
+    @classmethod
+    def at(cls, face: Face, dynamics: Dynamics, x: np.ndarray) -> Root:
+        neutral = face.neutral(dynamics, x)
+        return cls(face, x, neutral, face.space.spectrum(dynamics, x, face.free, neutral.sum()))
+
+
+def count_faces(space: Space) -> int:
+    movable = space.can_rest & ~space.fixed
+    ways = [2 ** int(row[movable].sum()) - (not row[~space.can_rest].any()) for row in space.budgets]
+    return math.prod(ways) * math.prod((2 + space.fraction[movable & ~space.share]).tolist())
+
+
+def search(model: Model, space: Space, *, max_faces: int, starts: int) -> list[Root]:
+    """Equilibria on every face, or, if there are too many, on those next to the least unstable ones found so far."""
+    dynamics, random = model._dynamics, np.random.default_rng(0)
+    roots: dict[bytes, list[Root]] = {}
+    frontier: list[tuple[int, int, Root]] = []
+    order = count()
+
+    def look(x: np.ndarray, tries: int) -> None:
+        known = roots.setdefault(Face(space, x).key, [])
+        for attempt in range(tries):
+            face = Face(space, space.tidy(np.where(space.resting(x), x, space.random(random))) if attempt else x)
+            found, converged = face.solve(dynamics)
+            if converged and not any(r.neutral.any() or same_state(space, r.x, found) for r in known):
+                known.append(root := Root.at(face, dynamics, found))
+                heapq.heappush(frontier, (root.spectrum.unstable, next(order), root))
+
+    if (x := _after_a_run(model, space)) is not None:
+        look(x, 1)
+    if count_faces(space) <= max_faces:
+        for x in _every_face(space):
+            look(x, starts)
+        # A line of equilibria runs from one face to another, and its ends stand for it.
+        return [r for rs in roots.values() for r in rs if not (r.neutral.any() and space.can_rest[r.neutral].all())]
+    look(space.tidy(np.where(space.can_rest & (np.arange(space.size) < space.species), 0, _centre(space))), 1)
+    look(_centre(space), starts)
+    while frontier and len(roots) < max_faces:
+        for x in _neighbours(heapq.heappop(frontier)[-1]):
+            if len(roots) < max_faces and Face(space, x).key not in roots:
+                look(x, 1)
+    return [root for found in roots.values() for root in found]
+
+
+def same_state(space: Space, a: np.ndarray, b: np.ndarray) -> bool:
+    return bool((np.abs(a - b) <= 1e-6 * space.scale(a)).all())
+
+
+def released(space: Space, x: np.ndarray, entry: int, by: float) -> np.ndarray:
+    """`x` with an entry moved off its bound by this share of its typical size."""
+    x = x.copy()
+    x[entry] += by * space.typical[entry] * (-1 if x[entry] else 1)
+    return space.tidy(x)
+
+
+def _centre(space: Space) -> np.ndarray:
+    return space.tidy(np.where(space.resting(space.initial), space.typical / 2, space.initial))
+
+
+def _whole_budgets(space: Space, x: np.ndarray) -> bool:
+    return bool((space.budgets @ x > 0).all())
+
+
+def _every_face(space: Space) -> Iterator[np.ndarray]:
+    centre, entries = _centre(space), np.flatnonzero(space.can_rest & ~space.fixed)
+    for values in product(*([0, centre[i], 1] if space.fraction[i] else [0, centre[i]] for i in entries)):
+        x = centre.copy()
+        x[entries] = values
+        if _whole_budgets(space, x):
+            yield space.tidy(x)
+
+
+def _neighbours(root: Root) -> Iterator[np.ndarray]:
+    """States with one entry more or fewer at rest: first the invaders, fastest first, then the losses."""
+    space, invasion = root.face.space, root.spectrum.invasion
+    for entry in np.argsort(-np.where(root.face.free, 0, invasion), kind="stable"):
+        if invasion[entry] > -np.inf:
+            yield released(space, root.x, entry, 0.1)
+        elif root.face.free[entry] and space.can_rest[entry]:
+            x = space.snapped(root.x, np.arange(space.size) == entry)
+            if _whole_budgets(space, x):
+                yield x
+
+
+def _after_a_run(model: Model, space: Space) -> np.ndarray | None:
+    """An equilibrium near the mean of the end of a run, dropping one by one the entries that Newton drives out."""
+    dynamics = model._dynamics
+    settings = model._recipe.settings.updated(extinction="at_end", max_steps=SEED_STEPS)
+    run = advance(model, settings, dynamics.start(), times=np.linspace(0, settings.t_end, 200))
+    states = space.values(space.canonical(run._solution.trajectory))
+    if not len(states):
+        return None
+    x = states[-1 - len(states) // 4 :].mean(axis=0)
+    x = space.snapped(x, space.resting(x, 1e-6))
+    for _ in range(space.size):
+        face = Face(space, x)
+        found, converged = face.solve(dynamics)
+        if converged:
+            return found
+        if not (candidates := face.free & space.can_rest).any():
+            break
+        with np.errstate(all="ignore"):
+            left = np.minimum(found, space.upper - found) / space.typical
+        if not _whole_budgets(space, x := space.snapped(x, left == left[candidates].min())):
+            break
+    return None

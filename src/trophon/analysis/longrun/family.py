@@ -1,0 +1,77 @@
+"""A model with one or two parameters left open, and the checks on what a caller asks of it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from trophon.errors import InputError
+from trophon.models.model import Model
+from trophon.models.recipe import split_key
+from trophon.models.streams import whole_number
+
+
+def checked(model: object) -> Model:
+    if not isinstance(model, Model):
+        raise InputError(f'This analysis needs a Model, such as Model("urbani2010"), not {model!r}.')
+    return model
+
+
+def key_of(parameter: object) -> str:
+    if not isinstance(parameter, str):
+        raise InputError(f'A parameter is given by its name, such as "carrying_capacity", not {parameter!r}.')
+    return parameter.removeprefix("parameters.")
+
+
+def numbers(name: str, values: Any) -> np.ndarray:
+    try:
+        found = np.array(values, dtype=float)
+    except (TypeError, ValueError):
+        found = np.empty(0)
+    if found.ndim != 1 or not len(found) or not np.isfinite(found).all():
+        raise InputError(f"The values of {name} must be a list of finite numbers, not {values!r}.")
+    return found
+
+
+def interval(name: str, ends: Sequence[float]) -> tuple[float, float]:
+    if len(found := numbers(name, ends)) != 2 or not found[0] < found[1]:
+        raise InputError(f"The range of {name} must be two numbers, the lower first, not {ends!r}.")
+    return float(found[0]), float(found[1])
+
+
+def spaced(name: str, ends: Sequence[float], steps: int) -> np.ndarray:
+    return np.linspace(*interval(name, ends), whole_number("steps", steps, 2))
+
+
+def present_value(model: Model, key: str) -> float:
+    name, entry = split_key(key)
+    values = np.atleast_1d(model.parameters.get(name, np.nan))
+    if entry is not None:
+        return float(values[model._recipe.values[name].position(model.web, entry)])
+    if np.ptp(values) != 0:
+        raise InputError(f"{name} has no single value to start from. Give it one, or name an entry, as in {name}[...].")
+    return float(values[0])
+
+
+class Family:
+    """The models for any values of some parameters within their ranges. All have one state vector and one kernel."""
+
+    def __init__(self, model: Model, ranges: Mapping[str, tuple[float, float]]) -> None:
+        self.model, self.ranges, self.keys = checked(model), dict(ranges), list(ranges)
+        self.low, self.high = np.array(list(ranges.values())).T
+        for key, ends in ranges.items():
+            if split_key(key)[0] in model._recipe.assembly.options:
+                raise InputError(f"'{key}' is a choice, and cannot vary smoothly. Name a numeric parameter.")
+            for end in ends:
+                model.with_parameters({key: float(end)})  # refuses a value outside the parameter's own range
+        self.inside = self.low + 0.381966 * (self.high - self.low)  # round values are often special
+        self.at = lru_cache(maxsize=8)(model._family(dict(zip(self.keys, self.inside.tolist(), strict=True))))
+
+    def scale(self, values: np.ndarray) -> np.ndarray:
+        """A third of each range; less near the low end of a range that spans decades."""
+        width = self.high - self.low
+        with np.errstate(all="ignore"):
+            return np.where(self.low > 0, np.minimum(width, values * np.log(self.high / self.low)), width) / 3

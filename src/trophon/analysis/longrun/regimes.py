@@ -1,0 +1,198 @@
+"""Attractors over a grid of parameter values: regime maps and orbit diagrams."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from itertools import product
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from trophon.analysis.longrun.attractors import PATIENCE, Attractor, distinct, settle
+from trophon.analysis.longrun.equilibria import listed, starting_state
+from trophon.analysis.longrun.family import Family, key_of, numbers
+from trophon.analysis.longrun.space import Space
+from trophon.errors import InputError
+from trophon.models.model import Model
+from trophon.models.streams import whole_number
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+SETTLED = ("equilibrium", "cycle", "chaos")
+FACTS = ["kind", "survivors", "period", "lyapunov", "starts", "failure"]
+Starts = int | Sequence[ArrayLike]
+Rows = list[tuple[Any, ...]]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RegimeMap:
+    """Long-run behaviour over a grid of two parameters.
+
+    Attributes:
+        parameters: The two names.
+        table: A row for each cell: the parameters, its `regime`, the number of different `attractors`, and how many
+            of its starts were `undecided`, that is, unsettled or failed.
+        attractors: A row for each different outcome in each cell, with the number of `starts` that led to it.
+    """
+
+    parameters: tuple[str, str]
+    table: pd.DataFrame
+    attractors: pd.DataFrame
+
+    @property
+    def notes(self) -> list[str]:
+        """How many runs came to no verdict."""
+        return _notes(self.attractors)
+
+    def __repr__(self) -> str:
+        cells, regimes = len(self.table), self.table["regime"].nunique()
+        return f"<RegimeMap in {' and '.join(self.parameters)}: {cells} cells, {regimes} regimes>"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class OrbitDiagram:
+    """The peaks that each species reaches in the long run, along one parameter.
+
+    Attributes:
+        parameter: Its name.
+        species: The names of the species.
+        peaks: A row for each local maximum: the parameter's `value`, the `kind` of attractor, `species` and `density`.
+        attractors: As in a `RegimeMap`.
+    """
+
+    parameter: str
+    species: tuple[str, ...]
+    peaks: pd.DataFrame
+    attractors: pd.DataFrame
+
+    @property
+    def notes(self) -> list[str]:
+        """How many runs came to no verdict."""
+        return _notes(self.attractors)
+
+    def __repr__(self) -> str:
+        return f"<OrbitDiagram in {self.parameter}: {self.attractors[self.parameter].nunique()} values>"
+
+
+def regime_map(
+    model: Model,
+    grid: Mapping[str, ArrayLike],
+    *,
+    starts: Starts = 4,
+    patience: int = PATIENCE,
+    workers: int | None = None,
+    **run: Any,
+) -> RegimeMap:
+    """Find who survives, and how, in every cell of a grid of two parameters.
+
+    Args:
+        model: The model.
+        grid: The values of each of two parameters, by name.
+        starts: State vectors to start from, or how many to take: the initial values, then random ones.
+        patience: As for `attractor`.
+        workers: Threads; by default one for each core. They do not change the result.
+        run: Any key of a study's `[run]` table.
+    """
+    import pandas as pd
+
+    if not isinstance(grid, Mapping) or len(axes := {key_of(k): numbers(k, v) for k, v in grid.items()}) != 2:
+        raise InputError("A regime map needs two different parameters, as in {name: values, other_name: values}.")
+    first, second = axes
+    attractors, cells = _survey(model, axes, starts, patience, workers, run, lambda found: [_regime(found)])
+    table = pd.DataFrame(cells, columns=[*axes, "regime", "attractors", "undecided"])
+    return RegimeMap((first, second), table, attractors)
+
+
+def orbit_diagram(
+    model: Model,
+    parameter: str,
+    values: ArrayLike,
+    *,
+    starts: Starts = 1,
+    patience: int = PATIENCE,
+    workers: int | None = None,
+    **run: Any,
+) -> OrbitDiagram:
+    """Record the long-run peaks of every species at each value of a parameter. Options are as for `regime_map`."""
+    import pandas as pd
+
+    def tops(found: list[tuple[Attractor, int]]) -> Rows:
+        names, runs = model.web.names, (one for one, _ in found if not one.failure)
+        return [(one.kind, name, top) for one in runs for i, name in enumerate(names) for top in one._peaks(i)]
+
+    key = key_of(parameter)
+    attractors, rows = _survey(model, {key: numbers(key, values)}, starts, patience, workers, run, tops)
+    peaks = pd.DataFrame(rows, columns=["value", "kind", "species", "density"])
+    return OrbitDiagram(key, tuple(model.web.names), peaks, attractors)
+
+
+def _notes(attractors: pd.DataFrame) -> list[str]:
+    runs, notes = attractors["starts"].sum(), []
+    if len(failed := attractors[attractors["kind"] == "failed"]):
+        notes.append(f"{failed['starts'].sum()} of {runs} runs failed; the first: {failed['failure'].iloc[0]}.")
+    if unsettled := attractors["starts"][attractors["kind"] == "unsettled"].sum():
+        notes.append(f"{unsettled} of {runs} runs did not settle. Raise patience to wait longer.")
+    return notes
+
+
+def _regime(found: list[tuple[Attractor, int]]) -> tuple[str, int, int]:
+    decided = [one for one, _ in found if one.kind not in ("unsettled", "failed")]
+    undecided = sum(times for one, times in found if one not in decided)
+    if len(decided) > 1:
+        return "multiple attractors", len(decided), undecided
+    one = decided[0] if decided else found[0][0]
+    return f"{listed(one.survivors)}: {one.kind}" if one.kind in SETTLED else one.kind, len(decided), undecided
+
+
+def _survey(
+    model: Model,
+    axes: dict[str, np.ndarray],
+    starts: Starts,
+    patience: int,
+    workers: int | None,
+    run: dict[str, Any],
+    summary: Callable[[list[tuple[Attractor, int]]], Rows],
+) -> tuple[pd.DataFrame, Rows]:
+    """The attractors in each cell, and the rows that `summary` makes of them. Orbits are not kept."""
+    import pandas as pd
+
+    family = Family(model, {key: (values.min(), values.max()) for key, values in axes.items()})
+    settings, patience = model._recipe.settings.updated(**run), whole_number("patience", patience, 1)
+    workers = os.cpu_count() if workers is None else whole_number("workers", workers, 1)
+    states = _starts(model, starts)
+
+    def cell(values: tuple[float, ...]) -> tuple[Rows, Rows]:
+        member = family.at(*values)
+        space = Space(member._dynamics)
+        found = distinct([settle(member, space, settings, x, patience) for x in states(member, space)])
+        facts = [(*values, a.kind, listed(a.survivors), a.period, a.lyapunov, n, a.failure or "") for a, n in found]
+        return facts, [(*values, *row) for row in summary(found)]
+
+    pool = ThreadPoolExecutor(workers)
+    try:
+        cells = list(pool.map(cell, product(*(np.unique(values).tolist() for values in axes.values()))))
+    finally:
+        pool.shutdown(cancel_futures=True)
+    attractors = pd.DataFrame([row for facts, _ in cells for row in facts], columns=[*axes, *FACTS])
+    return attractors, [row for _, rows in cells for row in rows]
+
+
+def _starts(model: Model, starts: Starts) -> Callable[[Model, Space], list[np.ndarray]]:
+    if isinstance(starts, Iterable) and not isinstance(starts, str):
+        space = Space(model._dynamics)
+        if not (given := [dict(zip(model.labels, starting_state(model, space, x), strict=True)) for x in starts]):
+            raise InputError("starts is empty. Give at least one state vector, or a number of starts.")
+        return lambda member, space: [
+            np.array([x.get(label, usual) for label, usual in zip(member.labels, space.initial, strict=True)])
+            for x in given
+        ]
+    number = whole_number("starts", starts, 1)
+    # Rare species matter: which attractor wins often depends on who arrives first.
+    return lambda _, space: (
+        [space.initial] + [space.random(np.random.default_rng(seed), (-2.5, 0.7)) for seed in range(1, number)]
+    )

@@ -1,0 +1,196 @@
+"""Where a model's state can be, and its rates there.
+
+A species at density 0 stays there, and so does a trait at an end of its range, unless it has an inflow. So the state
+space has invariant faces. On each, the equilibria are the roots of the per-capita rates of the entries that are free.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from trophon.equations.dynamics import Dynamics
+from trophon.equations.leaves import Fraction, Level, Positive, Shares
+
+NEUTRAL = 1e-9  # a rate below this share of the model's typical rate counts as zero
+PROBES = 3
+
+
+class Spectrum(NamedTuple):
+    """The eigenvalues at an equilibrium, in units of the typical rate."""
+
+    within: np.ndarray  # along its face, largest real part first
+    invasion: np.ndarray  # for each entry that rests at a bound, how fast it leaves; elsewhere -inf
+
+    @property
+    def unstable(self) -> int:
+        return int((self.within.real > NEUTRAL).sum() + (~(self.invasion <= NEUTRAL)).sum())
+
+    @property
+    def eigenvalues(self) -> np.ndarray:
+        found = np.concatenate([self.within, self.invasion[self.invasion != -np.inf]])
+        return found[np.argsort(-found.real, kind="stable")]
+
+
+class Space:
+    """What each entry of the state vector can do, found by trying the equations at a few random states."""
+
+    def __init__(self, dynamics: Dynamics) -> None:
+        self.size, self.species, self.initial = dynamics.size, dynamics.web.n_species, dynamics.initial()
+        self.positive, self.fraction, self.level = (self._kind(dynamics, kind) for kind in (Positive, Fraction, Level))
+        self.lower = np.where(self.positive | self.fraction | self.level, 0, -np.inf)
+        self.upper = np.where(self.fraction | self.level, 1, np.inf)
+        self.budgets = self._budgets(dynamics)
+        self.share = self.budgets.any(axis=0)
+        densities = self.initial[: self.species][self.initial[: self.species] > 0]
+        self.typical = np.where(self.share | (self.upper == 1) | (self.initial == 0), 1, np.abs(self.initial))
+        self.typical[: self.species] = np.median(densities) if len(densities) else 1
+
+        self.fixed = np.zeros(self.size, dtype=bool)
+        random = np.random.default_rng(0)
+        probes = [self.random(random) for _ in range(PROBES)]
+        self._plain = np.any([dynamics._vector(dynamics.programs.absolute, x) != 0 for x in probes], axis=0)
+        self.can_rest = self.positive | self.fraction
+        for i in np.flatnonzero(self.can_rest & self._plain):
+            ends = [np.where(np.arange(self.size) == i, end, x) for x in probes for end in {0, int(self.fraction[i])}]
+            self.can_rest[i] = all(dynamics.derivative(x)[i] == 0 for x in ends)
+
+        # A trait that starts at rest, such as the defence of a species that has none, is no part of the dynamics.
+        self.fixed[self.species :] = self.resting(self.initial)[self.species :]
+        speeds = np.nan_to_num([np.abs(dynamics.derivative(x)) / self.scale(x) for x in map(self.tidy, probes)])
+        self.rate = float(np.median(speeds[:, : self.species].max(axis=1)) or speeds.max() or 1)
+        self.fixed |= speeds.max(axis=0) <= 1e-14 * self.rate
+        self.budgets = self.budgets[(self.budgets * ~self.fixed).any(axis=1)]
+
+    def _kind(self, dynamics: Dynamics, kind: type) -> np.ndarray:
+        states = dynamics.system.states
+        return np.repeat([isinstance(s, kind) for s in states], [s.per.size(dynamics.web) for s in states])
+
+    def _budgets(self, dynamics: Dynamics) -> np.ndarray:
+        """A row of ones and zeros for each set of shares that sum to 1."""
+        rows = []
+        for state in dynamics.system.states:
+            if isinstance(state, Shares):
+                member = np.zeros(self.size, dtype=bool)
+                member[dynamics.slices[state.name]] = True
+                if state.reserve is not None and state.reserve.name in dynamics.slices:
+                    member[dynamics.slices[state.reserve.name]] = True
+                rows += [member & (dynamics.owners == owner) for owner in np.unique(dynamics.owners[member])]
+        return np.array(rows, dtype=float).reshape(-1, self.size)
+
+    def scale(self, x: np.ndarray) -> np.ndarray:
+        """What counts as a large change in each entry."""
+        return np.maximum(np.abs(x), self.typical)
+
+    def resting(self, x: np.ndarray, near: float = 0.0) -> np.ndarray:
+        """The entries that are at, or near, a bound that they cannot leave."""
+        return self.can_rest & (np.minimum(x, self.upper - x) <= near * self.typical)
+
+    def snapped(self, x: np.ndarray, which: np.ndarray) -> np.ndarray:
+        """`x` with some entries moved to their nearest bound."""
+        return self.tidy(np.where(which, self.fraction & (x > 0.5), x))
+
+    def tidy(self, x: np.ndarray) -> np.ndarray:
+        """`x` with its fixed entries in place, and its shares scaled to sum to 1."""
+        return self._normalised(np.where(self.fixed, self.initial, x))
+
+    def _normalised(self, x: np.ndarray) -> np.ndarray:
+        sums = x @ self.budgets.T @ self.budgets
+        return x / np.where(sums > 0, sums, 1)
+
+    def random(self, random: np.random.Generator, decades: tuple[float, float] = (-1, 1)) -> np.ndarray:
+        x = self.typical * 10 ** random.uniform(*decades, self.size)
+        return self.tidy(np.where(self.share | (self.upper == 1), random.uniform(0.02, 0.98, self.size), x))
+
+    def canonical(self, y: np.ndarray) -> np.ndarray:
+        """Solver coordinates, in rows, made unique: the solver lets the log weights of a budget drift together."""
+        y = np.where(self.level, np.clip(y, 0, 1), y)
+        for members in self.budgets.astype(bool):
+            whole = np.logaddexp.reduce(y[..., members], axis=-1, keepdims=True)
+            y[..., members] -= np.where(np.isfinite(whole), whole, 0)
+        return y
+
+    def values(self, y: np.ndarray) -> np.ndarray:
+        """The states that rows of canonical coordinates stand for."""
+        with np.errstate(over="ignore"):
+            return np.where(self.positive, np.exp(y), np.where(self.fraction, 1 / (1 + np.exp(-y)), y))
+
+    def rates(self, dynamics: Dynamics, x: np.ndarray) -> np.ndarray:
+        """Per-capita rates for the entries that can rest, and plain rates for the others, over the typical rate."""
+        rates = self._raw_rates(dynamics, x)
+        if len(self.budgets):  # the solver keeps a budget's sum at 1, whatever the equations say
+            weight = np.where(self.can_rest, x, 1)
+            rates -= (self.budgets @ (weight * rates)) @ self.budgets * np.where(self.can_rest, 1, x)
+        if self.level.any():
+            rates = np.where(self._pressed(x, rates), (rates > 0) - x, rates)
+        return rates
+
+    def slopes(self, dynamics: Dynamics, x: np.ndarray) -> np.ndarray:
+        """The exact Jacobian of `rates`."""
+        slopes = dynamics.jacobian(x, dynamics.programs.relative) / self.rate
+        if not ((plain := self._plain | ~self.can_rest).any() or len(self.budgets)):
+            return slopes
+        rates = self._raw_rates(dynamics, x)
+        if plain.any():
+            inside = self._inside(x)
+            factor, bend = self._factor(inside)
+            whole = (dynamics.jacobian(inside) / self.rate - np.diag(bend * rates)) / factor[:, None]
+            whole[np.diag(factor < 1e-9)] = 0  # all rounding error, and not needed at a bound
+            slopes[plain] = whole[plain]
+        if len(self.budgets):
+            weight, same = np.where(self.can_rest, x, 1), self.budgets.T @ self.budgets
+            gain = same @ (weight[:, None] * slopes + np.diag(self.can_rest * rates))
+            slopes -= np.where(self.can_rest, 1, x)[:, None] * gain + np.diag(
+                ~self.can_rest * (same @ (weight * rates))
+            )
+        pressed = self._pressed(x, rates)
+        slopes[pressed] = -np.eye(self.size)[pressed]
+        return slopes
+
+    def _raw_rates(self, dynamics: Dynamics, x: np.ndarray) -> np.ndarray:
+        rates = dynamics.relative_rates(x)
+        if (plain := self._plain | ~self.can_rest).any():
+            inside = self._inside(x)
+            rates = np.where(plain, dynamics.derivative(inside) / self._factor(inside)[0], rates)
+        return rates / self.rate
+
+    def _inside(self, x: np.ndarray) -> np.ndarray:
+        """Where a part gives a plain rate that vanishes at a bound, its per-capita limit is taken just inside."""
+        return np.where(self._plain & self.can_rest, np.clip(x, 1e-100, self.upper - 2.0**-40), x)
+
+    def _factor(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """What turns `rates` into d state / dt, and its derivative."""
+        factor, bend = np.where(self.fraction, x * (1 - x), x), np.where(self.fraction, 1 - 2 * x, 1)
+        return np.where(self.can_rest, factor, 1), bend * self.can_rest
+
+    def _pressed(self, x: np.ndarray, rates: np.ndarray) -> np.ndarray:
+        """The levels that their rate holds against an end."""
+        return self.level & (np.abs(x + rates - 0.5) > 0.5 + 1e-12)
+
+    def linearised(self, dynamics: Dynamics, x: np.ndarray, among: np.ndarray, per_capita: bool = False) -> np.ndarray:
+        """The Jacobian of some entries over the typical rate, in an orthonormal basis of the changes they allow.
+
+        That of the `per_capita` rates is singular at a fold, but not merely because an entry nears its bound.
+        """
+        factor, bend = (np.ones(self.size), np.zeros(self.size)) if per_capita else self._factor(x)
+        with np.errstate(invalid="ignore"):
+            matrix = np.nan_to_num(factor[:, None] * self.slopes(dynamics, x))
+        if self.resting(x)[among].any():
+            matrix += np.diag(np.nan_to_num(bend * self.rates(dynamics, x)))
+        if self.level.any():
+            among = among & ~self._pressed(x, self._raw_rates(dynamics, x))
+        matrix, budgets = matrix[np.ix_(among, among)], self.budgets[:, among]
+        if count := budgets.any(axis=1).sum():
+            basis = np.linalg.svd(budgets)[2][count:]
+            matrix = basis @ matrix @ basis.T
+        return matrix
+
+    def spectrum(self, dynamics: Dynamics, x: np.ndarray, free: np.ndarray, neutral: int = 0) -> Spectrum:
+        """The Jacobian is block triangular: a resting entry's invasion rate is an eigenvalue by itself."""
+        within = np.linalg.eigvals(self.linearised(dynamics, x, free)).astype(complex)
+        within[np.argsort(np.abs(within))[:neutral]] = 0
+        invasion = np.full(self.size, -np.inf)
+        if (resting := self.resting(x) & ~free & ~self.fixed).any():
+            invasion[resting] = (self.rates(dynamics, x) * self._factor(x)[1])[resting]
+        return Spectrum(within[np.argsort(-within.real, kind="stable")], invasion)

@@ -1,0 +1,190 @@
+"""Commands that ask where one model goes in the long run."""
+
+from __future__ import annotations
+
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from trophon.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from trophon.models.model import Model
+
+
+def equilibria(study: Path, /, *, out: Path, max_faces: int = 256) -> None:
+    """Find a model's equilibria, with their stability and the invasion rates of absent species.
+
+    Args:
+        study: A study file without a sweep.
+        out: The folder for equilibria.csv, eigenvalues.csv and eigenvalues.png.
+        max_faces: The most combinations of absent species and traits at a bound to try.
+    """
+    from trophon import analysis
+    from trophon.report import dynamics_plots
+
+    model, _ = _prepare(study, out)
+    found = analysis.equilibria(model, max_faces=max_faces)
+    _write(out, equilibria=found.table.rename_axis("equilibrium"), eigenvalues=found.spectra)
+    _draw(out / "eigenvalues.png", dynamics_plots.eigenvalues(found).figure)
+    _tell(found.table.iloc[:, :5], "equilibria", out, found.notes)
+
+
+def bifurcate(
+    study: Path,
+    /,
+    *,
+    parameter: str,
+    range: tuple[float, float],
+    out: Path,
+    second: str | None = None,
+    second_range: tuple[float, float] | None = None,
+    no_cycles: bool = False,
+    max_branches: int = 60,
+    max_faces: int = 64,
+) -> None:
+    """Follow a model's equilibria in one parameter, and locate transcritical, fold and Hopf points.
+
+    Args:
+        study: A study file without a sweep.
+        parameter: A name, or one entry, such as "mortality[prey]".
+        range: Its lowest and highest value.
+        out: The folder for points.csv, branches.csv, cycles.csv and diagram.png.
+        second: Another parameter, in which to trace the points as curves: curves.csv and curves.png.
+        second_range: Its lowest and highest value, on either side of the study's own.
+        no_cycles: Skip the runs that find the ranges of cycles.
+        max_branches: The most branches to follow.
+        max_faces: The most combinations of absent species and traits at a bound to start from.
+    """
+    from trophon import analysis
+    from trophon.report import dynamics_plots
+
+    if (second is None) != (second_range is None):
+        raise InputError("Curves need both --second NAME and --second-range LOW HIGH.")
+    model, run = _prepare(study, out)
+    diagram = analysis.bifurcate(model, parameter, range, max_branches=max_branches, max_faces=max_faces, **run)
+    notes = diagram.notes
+    _write(out, points=diagram.points, branches=diagram.branches)
+    if second is not None and second_range is not None:
+        curves = analysis.bifurcation_curves(diagram, second, second_range)
+        notes = notes + curves.notes
+        _write(out, curves=curves.table)
+        _draw(out / "curves.png", dynamics_plots.bifurcation_curves(curves).figure)
+    if not no_cycles:
+        _write(out, cycles=diagram.cycles)
+    _draw(out / "diagram.png", dynamics_plots.bifurcation_panels(diagram, cycles=not no_cycles))
+    _tell(diagram.points.iloc[:, :6], "bifurcations", out, notes)
+
+
+def regimes(
+    study: Path,
+    /,
+    *,
+    parameter: str,
+    range: tuple[float, float],
+    second: str,
+    second_range: tuple[float, float],
+    out: Path,
+    steps: int = 25,
+    starts: int = 4,
+    patience: int = 64,
+    workers: int | None = None,
+) -> None:
+    """Map who survives, and whether at rest, on a cycle or in chaos, over two parameters.
+
+    Args:
+        study: A study file without a sweep.
+        parameter: The parameter across the map.
+        range: Its lowest and highest value.
+        second: The parameter up the map.
+        second_range: Its lowest and highest value.
+        out: The folder for regimes.csv, attractors.csv and regimes.png.
+        steps: How many values of each parameter.
+        starts: Runs in each cell: from the study's initial values, then from random ones.
+        patience: The longest stretch to run before calling a run unsettled, as a multiple of t_end.
+        workers: How many threads; by default one for each core.
+    """
+    from trophon import analysis
+    from trophon.analysis.longrun.family import spaced
+    from trophon.report import dynamics_plots
+
+    grid = {parameter: spaced(parameter, range, steps), second: spaced(second, second_range, steps)}
+    model, run = _prepare(study, out)
+    found = analysis.regime_map(model, grid, starts=starts, patience=patience, workers=workers, **run)
+    _write(out, regimes=found.table, attractors=found.attractors)
+    figure: Any = dynamics_plots.regimes(found).figure
+    figure.set_figwidth(8)
+    _draw(out / "regimes.png", figure)
+    _tell(found.table["regime"].value_counts().reset_index(name="cells"), "regimes", out, found.notes)
+
+
+def orbits(
+    study: Path,
+    /,
+    *,
+    parameter: str,
+    range: tuple[float, float],
+    out: Path,
+    species: str | None = None,
+    steps: int = 100,
+    starts: int = 1,
+    patience: int = 64,
+    workers: int | None = None,
+) -> None:
+    """Draw an orbit diagram: the peaks that the species reach in the long run, along one parameter.
+
+    Args:
+        study: A study file without a sweep.
+        parameter: A name, or one entry, such as "mortality[prey]".
+        range: Its lowest and highest value.
+        out: The folder for peaks.csv, attractors.csv and orbits.png.
+        species: The species to draw; by default the last.
+        steps: How many values of the parameter.
+        starts: Runs at each value: from the study's initial values, then from random ones.
+        patience: The longest stretch to run before calling a run unsettled, as a multiple of t_end.
+        workers: How many threads; by default one for each core.
+    """
+    from trophon import analysis
+    from trophon.analysis.longrun.family import spaced
+    from trophon.report import dynamics_plots
+
+    values = spaced(parameter, range, steps)
+    model, run = _prepare(study, out)
+    found = analysis.orbit_diagram(model, parameter, values, starts=starts, patience=patience, workers=workers, **run)
+    _write(out, peaks=found.peaks, attractors=found.attractors)
+    _draw(out / "orbits.png", dynamics_plots.orbits(found, species=species).figure)
+    _tell(found.attractors["kind"].value_counts().reset_index(name="values"), "attractors", out, found.notes)
+
+
+def _prepare(study: Path, out: Path) -> tuple[Model, dict[str, Any]]:
+    from trophon.study.spec import single_model
+    from trophon.study.tables import output_folder
+
+    model, settings = single_model(study)
+    output_folder(out)
+    return model, vars(settings)
+
+
+def _write(out: Path, **tables: pd.DataFrame) -> None:
+    from trophon.study.tables import write_csv
+
+    for name, table in tables.items():
+        write_csv(table, out / f"{name}.csv")
+
+
+def _draw(path: Path, figure: Any) -> None:
+    from trophon.report.style import save
+
+    save(figure, path)
+
+
+def _tell(table: pd.DataFrame, what: str, out: Path, notes: list[str]) -> None:
+    from trophon.report.marks import printable
+
+    text = table.to_string(index=False, na_rep="", max_rows=40) if len(table) else f"No {what} were found."
+    print(*map(printable, text.splitlines()), sep="\n")
+    print(f"See the tables and the picture in {out}")
+    for note in notes:
+        warnings.warn(note, stacklevel=1)

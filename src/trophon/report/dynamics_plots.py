@@ -1,0 +1,188 @@
+"""Plots of equilibria, bifurcations, regimes and orbits."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import cycle, pairwise
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from trophon.errors import InputError, suggest
+from trophon.report.marks import short
+from trophon.report.style import COLOURS, axes, plain
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from trophon.analysis import BifurcationCurves, Bifurcations, Equilibria, OrbitDiagram, RegimeMap
+
+MARKERS = {"transcritical": "s", "fold": "^", "hopf": "o", "branch": "D", "corner": "X"}
+KIND_COLOURS = dict(zip(MARKERS, COLOURS, strict=False))
+OUTCOMES = {"equilibrium": "black", "cycle": COLOURS[0], "chaos": COLOURS[1], "heteroclinic-like": COLOURS[3]}
+SPECIAL = {"multiple attractors": "#882255", "heteroclinic-like": "#222222", "unsettled": "#BBBBBB", "failed": "white"}
+MOST_PANELS, MOST_ROWS, MOST_COMMUNITIES = 6, 25, 6
+
+
+def eigenvalues(result: Equilibria, *, ax: Axes | None = None) -> Axes:
+    """The real parts of each equilibrium's eigenvalues. It is stable if none lies to the right of zero."""
+    ax, spectra = axes(ax), result.spectra[result.spectra["equilibrium"] < MOST_ROWS]
+    invades, spirals = spectra["invader"] != "", spectra["imaginary"] != 0
+    kinds = {"real": ~invades & ~spirals, "complex pair": spirals, "invasion rate": invades}
+    for (label, rows), marker, colour in zip(kinds.items(), "os>", COLOURS, strict=False):
+        if rows.any():
+            ax.plot(spectra["real"][rows], spectra["equilibrium"][rows], marker, color=colour, ms=5, label=label)
+    names = [short(names, 36) for names in result.table["present"][:MOST_ROWS]]
+    ax.axvline(0, color="black", lw=0.8)
+    ax.set_yticks(range(len(names)), [plain(f"{name} ({number})") for number, name in enumerate(names)], size="small")
+    ax.set(xlabel="real part of eigenvalue", ylim=(max(len(names), 1) - 0.5, -0.5))
+    ax.grid(axis="y", color="0.92")
+    if len(result) > MOST_ROWS:
+        ax.set_title(f"The first {MOST_ROWS} of {len(result)} equilibria", size="medium")
+    return _legend(ax)
+
+
+def bifurcations(
+    result: Bifurcations, *, entry: str | None = None, cycles: bool = True, ax: Axes | None = None
+) -> Axes:
+    """One density or trait along the branches: solid where stable, with the ranges of cycles as bars.
+
+    Args:
+        result: What `bifurcate` gave.
+        entry: A species or trait; by default the last species.
+        cycles: Whether to show the ranges, which take some runs to find.
+        ax: The axes to draw on.
+    """
+    from matplotlib.collections import LineCollection
+
+    entries = list(result._show)
+    entry = _chosen(entry, entries, result.model.web.names[-1])
+    ax, column = axes(ax), entries.index(entry) - len(entries)
+    segments: dict[bool, list[np.ndarray]] = {True: [], False: []}
+    for _, branch in result.branches.groupby("branch"):
+        line = np.column_stack([branch["value"], branch.iloc[:, column]])
+        for stable, piece in _pieces(line, branch["stable"].to_numpy()):
+            segments[stable].append(piece)
+    ax.add_collection(LineCollection(segments[False], colors="0.55", lw=0.9, linestyles="--", label="unstable"))
+    ax.add_collection(LineCollection(segments[True], colors="black", lw=2, label="stable"))
+    if cycles:
+        ranges = result.cycles[(result.cycles["entry"] == entry) & (result.cycles["kind"] != "failed")]
+        for kind, rows in ranges.groupby("kind"):
+            colour = OUTCOMES.get(str(kind), "0.7")
+            ax.vlines(rows["value"], rows["low"], rows["high"], color=colour, alpha=0.3, lw=3, label=kind, zorder=1)
+    for kind, points in result.points.groupby("kind"):
+        colour, seen = KIND_COLOURS[str(kind)], points["others_stable"].to_numpy()
+        style: dict[str, Any] = {"marker": MARKERS[str(kind)], "edgecolors": colour, "zorder": 3, "s": 28}
+        x, y = points["value"].to_numpy(), points.iloc[:, column].to_numpy()
+        ax.scatter(x[~seen], y[~seen], facecolors="white", **style)
+        ax.scatter(x[seen], y[seen], facecolors=colour, label=kind, **style)
+    ax.autoscale_view()
+    ax.set(xlabel=plain(result.parameter), ylabel=plain(entry))
+    return _legend(ax)
+
+
+def bifurcation_curves(result: BifurcationCurves, *, ax: Axes | None = None) -> Axes:
+    """The curves in the plane of two parameters: solid where no other direction is unstable."""
+    ax, named = axes(ax), set()
+    for _, curve in result.table.groupby("curve"):
+        kind = curve["kind"].iloc[0]
+        if kind not in named:
+            named.add(kind)
+            ax.plot([], [], color=KIND_COLOURS[kind], label=kind)
+        for seen, piece in _pieces(curve[list(result.parameters)].to_numpy(), curve["others_stable"].to_numpy()):
+            ax.plot(*piece.T, "-" if seen else ":", color=KIND_COLOURS[kind], lw=2 if seen else 1)
+    ax.set(xlabel=plain(result.parameters[0]), ylabel=plain(result.parameters[1]))
+    return _legend(ax)
+
+
+def regimes(result: RegimeMap, *, ax: Axes | None = None) -> Axes:
+    """A hue for each set of survivors: pale at equilibrium, full on a cycle, dark in chaos.
+
+    A dot marks a cell in which some of the starts did not settle.
+    """
+    from matplotlib.colors import to_rgb
+    from matplotlib.patches import Patch
+
+    ax, table, (across, up) = axes(ax), result.table, result.parameters
+    regime = _common_regimes(table["regime"])
+    communities = sorted(
+        {name.rpartition(": ")[0] for name in regime if name not in SPECIAL}, key=lambda s: (len(s), s)
+    )
+    hues = dict(zip(communities, cycle([*COLOURS[:6], "#999933"])))
+
+    def colour(name: str) -> tuple[float, ...]:
+        if name in SPECIAL:
+            return to_rgb(SPECIAL[name])
+        community, _, kind = name.rpartition(": ")
+        hue = np.array(to_rgb(hues[community]))
+        return tuple({"equilibrium": 0.55 + 0.45 * hue, "cycle": hue, "chaos": 0.55 * hue}[kind])
+
+    cells = table.assign(regime=regime).pivot(index=up, columns=across, values="regime")
+    picture = np.array([[colour(name) for name in row] for row in cells.to_numpy()])
+    ax.pcolormesh(_edges(cells.columns.to_numpy()), _edges(cells.index.to_numpy()), picture)
+    doubtful = table[(table["undecided"] > 0) & (table["attractors"] > 0)]
+    ax.plot(doubtful[across], doubtful[up], "o", ms=2.5, color="black", mec="white", mew=0.4)
+    ax.set(xlabel=plain(across), ylabel=plain(up))
+    names = sorted(set(regime), key=lambda name: (name in SPECIAL, name))
+    return _legend(ax, [Patch(fc=colour(name), ec="0.5", lw=0.5, label=plain(short(name, 48))) for name in names])
+
+
+def orbits(result: OrbitDiagram, *, species: str | None = None, ax: Axes | None = None) -> Axes:
+    """The long-run peaks of one species, by default the last, against the parameter."""
+    species = _chosen(species, result.species, result.species[-1])
+    ax = axes(ax)
+    for kind, rows in result.peaks[result.peaks["species"] == species].groupby("kind"):
+        colour = OUTCOMES.get(str(kind), "0.6")
+        ax.plot(rows["value"], rows["density"], ".", ms=2, color=colour, label=kind)
+    ax.set(xlabel=plain(result.parameter), ylabel=plain(f"peaks of {species}"))
+    return _legend(ax, markerscale=4)
+
+
+def bifurcation_panels(result: Bifurcations, *, cycles: bool) -> Figure:
+    """The diagram of each species, then of each trait, as many as fit on a page."""
+    import matplotlib.pyplot as plt
+
+    entries = list(result._show)[:MOST_PANELS]
+    figure, panels = plt.subplots(
+        len(entries), sharex=True, squeeze=False, figsize=(8, 1 + 2 * len(entries)), layout="constrained"
+    )
+    handles = {}
+    for entry, ax in zip(entries, panels[:, 0], strict=True):
+        bifurcations(result, entry=entry, cycles=cycles, ax=ax).label_outer()
+        handles |= {label: handle for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)}
+        ax.get_legend().remove()
+    figure.legend(handles.values(), handles, loc="outside upper center", ncols=5, frameon=False)
+    return figure
+
+
+def _chosen(name: str | None, choices: Sequence[str], default: str) -> str:
+    if name is not None and name not in choices:
+        raise InputError(f"There is no '{name}' to plot. {suggest(name, choices)}")
+    return default if name is None else name
+
+
+def _pieces(line: np.ndarray, stable: np.ndarray) -> list[tuple[bool, np.ndarray]]:
+    """A line cut where its stability changes. A segment is stable if both its ends are."""
+    both = stable[1:] & stable[:-1]
+    cuts = [0, *(np.flatnonzero(np.diff(both)) + 1), len(both)]
+    return [(bool(both[a]), line[a : b + 1]) for a, b in pairwise(cuts) if b > a]
+
+
+def _common_regimes(regime: pd.Series) -> pd.Series:
+    """Rare sets of survivors share one name, so that no two share a hue unannounced."""
+    parts = regime.str.rpartition(": ")
+    common = parts[0][~regime.isin(SPECIAL)].value_counts().index[:MOST_COMMUNITIES]
+    return regime.where(regime.isin(SPECIAL) | parts[0].isin(common), "other survivors: " + parts[2])
+
+
+def _edges(centres: np.ndarray) -> np.ndarray:
+    half = np.diff(centres) / 2 if len(centres) > 1 else np.array([0.5])
+    return np.concatenate([[centres[0] - half[0]], centres[:-1] + half[: len(centres) - 1], [centres[-1] + half[-1]]])
+
+
+def _legend(ax: Axes, handles: list[Any] | None = None, **style: Any) -> Axes:
+    if handles := handles or ax.get_legend_handles_labels()[0]:
+        ax.legend(handles=handles, loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small", **style)
+    return ax
