@@ -15,7 +15,10 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.axis import Axis
 
+    from trophon.models.simulation import Simulation
+
 EXTINCT = "#BBBBBB"
+PANEL = (3.0, 2.6)  # inches
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -74,18 +77,25 @@ def legend(ax: Axes, *entries: Any, **options: Any) -> None:
     )
 
 
+def note_failure(ax: Axes, simulation: Simulation) -> None:
+    if simulation.failure:
+        ax.set_title(f"failed at t = {simulation._solution.t:.4g}", fontsize=9, loc="left", color=COLOURS[1])
+
+
 def grid(count: int) -> tuple[int, int]:
     """Rows and columns for small multiples."""
     columns = count if count <= 3 else min(math.ceil(math.sqrt(count)), 6)
     return math.ceil(count / columns), columns
 
 
-def panels(count: int, ax: Axes | Sequence[Axes] | np.ndarray | None, shape: tuple[int, int]) -> list[Axes]:
+def panels(
+    count: int, ax: Axes | Sequence[Axes] | np.ndarray | None, shape: tuple[int, int], size: tuple[float, float] = PANEL
+) -> list[Axes]:
     """One axes for each small multiple: those given, or new ones."""
     if ax is None and count > 1:
         import matplotlib.pyplot as plt
 
-        figure = plt.figure(figsize=(3 * shape[1] + 1, 2.6 * shape[0]), layout="constrained")
+        figure = plt.figure(figsize=(size[0] * shape[1] + 1, size[1] * shape[0]), layout="constrained")
         ax = [figure.add_subplot(*shape, i + 1) for i in range(count)]
     given = list(np.ravel(np.array(ax, dtype=object)))
     if len(given) < count:

@@ -1,13 +1,169 @@
-"""`report.html`."""
+"""`report.html`: one file that needs no network, and whose size does not grow with the study."""
 
-from html import escape
+from __future__ import annotations
 
+import copy
+import warnings
+from base64 import b64encode
+from collections.abc import Callable, Iterator
+from functools import partial
+from importlib.resources import files
+from io import BytesIO
+from typing import Any, NamedTuple
+
+import numpy as np
+import tomli_w
+from jinja2 import Environment, StrictUndefined
+
+from trophon.models.assembly import Assembly
+from trophon.models.describe import KEY, describe
+from trophon.models.recipe import Recipe
 from trophon.models.simulation import Simulation
+from trophon.report import methods, text
+from trophon.report.marks import printable, short
+from trophon.report.run_plots import densities, trait_names, traits
+from trophon.report.sweep_plots import arrange, sweep
+from trophon.report.web_plots import web
 from trophon.study.results import Results
+from trophon.study.store import uses_objects
 from trophon.study.tables import replacing
+
+MOST_ROWS, MOST_FAILURES, MOST_FIGURES, MOST_PANELS, MOST_MODELS, LONGEST_STUDY = 200, 20, 6, 12, 4, 20_000
+DPI = 130
+
+
+class Picture(NamedTuple):
+    caption: str
+    png: str
+    width: int
 
 
 def write_report(results: Results, single: Simulation | None) -> None:
+    environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
+    template = environment.from_string(files(__package__).joinpath("page.html").read_text(encoding="utf-8"))
+    presets = dict.fromkeys(point.recipe.preset for point in results._study.points)
+    columns = _species_columns(single) if single else text.summary_columns(results, MOST_ROWS)
+    page = template.render(
+        title=results._manifest["file"] or ", ".join(preset.name for preset in presets),
+        presets=list(presets),
+        headline=repr(single)[1:-1].removeprefix("Simulation: ") if single else text.headline(results),
+        pictures=list(_run_pictures(single) if single else _sweep_pictures(results)),
+        columns=columns,
+        all_rows=single.model.web.n_species if single else len(results.summary),
+        measures={name: results.summary[name].iloc[0] for name in text.shown_measures(results)} if single else {},
+        is_single=single is not None,
+        advice=text.advice(results),
+        reasons=text.failure_reasons(results),
+        failures=_failure_columns(results),
+        **_models(results),
+        methods=methods.methods(results),
+        references=methods.references(results),
+        versions=results._manifest["versions"],
+        **_repeating(results),
+    )
     with replacing(results.folder / "report.html") as temporary:
-        title = escape(results._manifest["resolved"]["preset"])
-        temporary.write_text(f"<!doctype html><title>{title}</title>{results.summary.to_html()}", encoding="utf-8")
+        temporary.write_text(page, encoding="utf-8", errors="replace")
+
+
+def _picture(caption: str, draw: Callable[..., Any], count: int = 1, shape: tuple[int, int] = (1, 1)) -> Picture:
+    """Drawn without pyplot, which is slow to import and would show the figure in a notebook."""
+    from matplotlib.figure import Figure
+
+    size = (7.2, 4.2) if count == 1 else (min(3 * shape[1] + 1.2, 12), 2.7 * shape[0])
+    figure, png = Figure(figsize=size, layout="constrained"), BytesIO()
+    drawn = [figure.add_subplot(*shape, i + 1) for i in range(count)]
+    draw(ax=drawn if count > 1 else drawn[0])
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the page's tables have the names in full
+        figure.savefig(png, format="png", dpi=DPI)
+    return Picture(caption, b64encode(png.getvalue()).decode(), round(96 * size[0]))
+
+
+def _run_pictures(run: Simulation) -> Iterator[Picture]:
+    when = "where the run failed" if run.failure else "at the end"
+    yield _picture(f"The web {when}. Circles grow with density, and links with the flow of biomass.", partial(web, run))
+    yield _picture("Densities over time.", partial(densities, run))
+    for name in trait_names(run)[:MOST_FIGURES]:
+        yield _picture(f"The trait {name} over time.", partial(traits, run, trait=name))
+
+
+def _sweep_pictures(results: Results) -> Iterator[Picture]:
+    import pandas as pd
+
+    layout = arrange(results.summary)
+    groups = layout.groups()
+    rows, count = pd.concat(groups[:MOST_PANELS]), min(len(groups), MOST_PANELS)
+    note = ", with 95% intervals" * (layout.kind == "curves") + "."
+    note += f" These are the first {count} of {len(groups):,} panels." * (count < len(groups))
+    shape = arrange(rows, layout.x, layout.by, layout.kind).shape(count)
+    for measure in text.shown_measures(results)[:MOST_FIGURES] if len(results.summary) > 1 else ():
+        draw = partial(sweep, rows, measure=measure, x=layout.x, by=layout.by, kind=layout.kind)
+        yield _picture(f"Mean {measure}{note}", draw, count, shape)
+    if len(results.summary) == 1:
+        yield _picture("The web of the first run.", partial(web, results._point(0, 0).model(0).web))
+
+
+def _species_columns(run: Simulation) -> dict[str, list[str]]:
+    if run.failure:
+        return {}
+    final, alive = run.final[:MOST_ROWS], run.alive[:MOST_ROWS]
+    fates = ["extinct" + f" at t = {time:.4g}" * (not np.isnan(time)) for time in final["extinction_time"]]
+    return {
+        "species": [short(name, 80) for name in final.index],
+        "final density": [f"{density:.4g}" for density in final["density"]],
+        "fate": ["alive" if lives else fate for lives, fate in zip(alive, fates, strict=True)],
+    }
+
+
+def _failure_columns(results: Results) -> dict[str, list[str]]:
+    failed = results.failures(MOST_FAILURES)
+    runs = zip(failed["point"], failed["replicate"], strict=True)
+    return {key: [short(value, 40) for value in failed[key]] for key in results.axes} | {
+        "reason": [printable(reason).partition(":")[0] for reason in failed["failure"]],
+        "command": [
+            text.command("replay", ".", "--point", point, "--replicate", replicate) for point, replicate in runs
+        ],
+    }
+
+
+def _models(results: Results) -> dict[str, Any]:
+    """A sweep over behaviours or options has several sets of equations."""
+    recipes: dict[Assembly, list[Recipe]] = {}
+    for point in results._study.points:
+        recipes.setdefault(point.recipe.assembly, []).append(point.recipe)
+    models = [_model(same) for same in list(recipes.values())[:MOST_MODELS]]
+    return {"models": models, "all_models": len(recipes), "key": KEY}
+
+
+def _model(recipes: list[Recipe]) -> dict[str, Any]:
+    """The recipes share their equations. A value that differs among them is shown as swept."""
+    first = recipes[0]
+    keys = dict.fromkeys(key for recipe in recipes for key in recipe.given)
+    swept = {key: "swept" for key in keys if any(recipe.given.get(key) != first.given.get(key) for recipe in recipes)}
+    shown = copy.copy(first)
+    shown.given = first.given | swept
+    description = describe(shown)
+    tables = {
+        table.title: {
+            title: [short(cell, 400) for cell in cells]
+            for title, *cells in zip(table.header, *table.rows, strict=True)
+            if title not in ("range", "choices")
+        }
+        for table in description.tables
+    }
+    parts = ", ".join(type(part).__name__ for part in first.assembly.parts)
+    return {"name": description.name, "parts": parts, "tables": tables, "mathml": description.typeset("mathml")}
+
+
+def _repeating(results: Results) -> dict[str, Any]:
+    """The command, and the study if it can be written as a file of a readable length."""
+    table = {key: value for key, value in results.study.items() if value not in ({}, None)}
+    try:
+        study = "" if uses_objects(table) else tomli_w.dumps(table)
+    except TypeError:  # a dict from Python may hold None, which TOML cannot
+        study = ""
+    command = text.command("run", results._manifest["file"] or "study.toml", "--out", "repeat")
+    return {
+        "command": "" if uses_objects(table) else command,
+        "study": study if len(study) <= LONGEST_STUDY else "",
+    }

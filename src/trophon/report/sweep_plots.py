@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 MOST_CURVES, MOST_NAMED_CURVES, MOST_PANELS = 6, 16, 36
 SHARES = ("persistence", "survival", "fluctuating", "basal_share")
+Kind = Literal["curves", "heat"]
 _CROSS: dict[str, Any] = {"marker": "x", "s": 18, "color": "black", "linewidths": 0.9, "label": "runs failed"}
 
 
@@ -29,7 +30,7 @@ def sweep(
     measure: str = "persistence",
     x: str | None = None,
     by: str | None = None,
-    kind: Literal["curves", "heat"] | None = None,
+    kind: Kind | None = None,
 ) -> Any:
     """A measure against the swept keys. Returns the axes, or an array of them if there are several panels.
 
@@ -73,7 +74,7 @@ class Layout:
     x: str | None
     by: str | None
     rest: list[str]
-    kind: str
+    kind: Kind
 
     def groups(self) -> list[pd.DataFrame]:
         return [rows for _, rows in self.table.groupby(self.rest, sort=False)] if self.rest else [self.table]
@@ -85,7 +86,7 @@ class Layout:
         return marks.grid(count)
 
 
-def arrange(table: pd.DataFrame, x: str | None = None, by: str | None = None, kind: str | None = None) -> Layout:
+def arrange(table: pd.DataFrame, x: str | None = None, by: str | None = None, kind: Kind | None = None) -> Layout:
     if kind not in (None, "curves", "heat"):
         raise InputError(f"kind cannot be {kind!r}. {suggest(kind, ['curves', 'heat'])}")
     x, by = x and _column(table, "x", x), by and _column(table, "by", by)

@@ -1,0 +1,131 @@
+"""A methods paragraph and its references, written from what a study did."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from trophon.report.marks import short
+from trophon.report.text import counted
+from trophon.study.results import Results
+from trophon.study.spec import Point
+from trophon.study.summary import FIRST_LOOK
+
+_EXPLICIT = "the explicit Runge-Kutta method DOP853 (Hairer et al. 1993)"
+_STIFF = "the Rosenbrock method Rodas5P (Steinebach 2023)"
+_SOLVERS = {
+    "auto": f"{_EXPLICIT} and {_STIFF}, switched automatically by stiffness",
+    "explicit": _EXPLICIT,
+    "stiff": _STIFF,
+    "scipy": "SciPy's solve_ivp",
+}
+_EXTINCTION = {
+    "remove": "was removed when its density fell below",
+    "at_end": "counted as extinct if its final density was below",
+}
+_REFERENCES = {
+    "Hairer et al. 1993": "Hairer, Nørsett & Wanner (1993), Solving Ordinary Differential Equations I, Springer",
+    "Steinebach 2023": "Steinebach (2023), BIT Numerical Mathematics 63:27",
+    "Wilson 1927": "Wilson (1927), Journal of the American Statistical Association 22:209-212",
+}
+
+
+def methods(results: Results) -> str:
+    points = results._study.points
+    return " ".join([*_model(results, points), *_design(results, points), *_runs(points), *_statistics(results)])
+
+
+def references(results: Results) -> list[str]:
+    """trophon, the models' sources, and the works that the methods paragraph names."""
+    paragraph, sources = methods(results), (point.recipe.preset.source for point in results._study.points)
+    return [
+        f"trophon, version {_version(results)}: dynamics of food webs whose species change their behaviour (software)",
+        *dict.fromkeys(filter(None, sources)),
+        *(reference for key, reference in _REFERENCES.items() if key in paragraph),
+    ]
+
+
+def _version(results: Results) -> str:
+    return _joined(versions["trophon"] for versions in results._manifest["versions"])
+
+
+def _joined(values: Iterable[Any], word: str = "and") -> str:
+    """The distinct values as a phrase. Many are summed up by their number and their ends."""
+    *first, last = dict.fromkeys(short(value, 200) for value in values)
+    if len(first) >= 12:
+        return f"{len(first) + 1:,} values from {first[0]} to {last}"
+    return f"{', '.join(first)} {word} {last}" if first else last
+
+
+def _cited(source: str) -> str:
+    """Authors and years, without the journals."""
+    return "; ".join(map(" ".join, re.findall(r"(?:^|; )([^;()]+) \((\d{4})\)", source))) or source
+
+
+def _model(results: Results, points: list[Point]) -> Iterator[str]:
+    presets = dict.fromkeys(point.recipe.preset for point in points)
+    models = _joined(f"the {p.name} model" + f" ({_cited(p.source)})" * bool(p.source) for p in presets)
+    added = [type(part).__name__ for point in points for part in point.recipe.added]
+    yield f"We simulated {models}{f', with {_joined(added)} added,' if added else ''} in trophon {_version(results)}."
+    webs = {id(point.source): point for point in points}.values()
+    if len(webs) == 1 and (web := points[0].source.web):
+        file = points[0].table["web"].get("file")
+        size = f"{web.n_species:,} species and {counted(web.n_links, 'link')}"
+        yield f"The web{f', read from {file},' if file else ''} had {size}."
+    elif all("generator" in point.table["web"] for point in webs):
+        tables = [point.table["web"] for point in webs]
+        fixed = [f"{k} = {v}" for k, v in tables[0].items() if k != "generator" and all(t.get(k) == v for t in tables)]
+        generators = _joined((table["generator"] for table in tables), "or")
+        yield f"Webs came from the {generators} generator" + f" ({', '.join(fixed)})" * bool(fixed) + "."
+        if any(point.recipe.variant.needs_levels and point.source.web is None for point in points):
+            yield "A web with undefined trophic levels was drawn again."
+
+
+def _design(results: Results, points: list[Point]) -> Iterator[str]:
+    counts, seeds = results.summary["replicates"], _joined((point.seed for point in points), "or")
+    if results.axes:
+        keys = (f"{key.partition('.')[2] or key} ({_joined(values)})" for key, values in results.axes.items())
+        yield f"We varied {_joined(keys)}{', in every combination' * (len(results.axes) > 1)}."
+    runs = f"{counts.min():,} to " * bool(counts.min() < counts.max()) + counted(counts.max(), "run")
+    yield f"We made {runs}{' at each point' * bool(results.axes)} (random seed {seeds})."
+    if width := results.study.get("interval_width"):
+        yield (
+            f"After at least {FIRST_LOOK} runs, a point stopped early once the intervals of persistence and survival "
+            f"were narrower than {width:g}."
+        )
+    if counts.max() > 1 and any(key.startswith("parameters") for key in results.axes):
+        yield "Points that differed only in parameters shared their webs and random draws."
+
+
+def _runs(points: list[Point]) -> Iterator[str]:
+    settings = dict.fromkeys(point.settings for point in points)
+
+    def of(name: str, words: dict[str, str] | None = None) -> str:
+        values = (getattr(setting, name) for setting in settings)
+        return _joined((words[value] if words else value for value in values), "or")
+
+    yield (
+        f"The equations were integrated to t = {of('t_end')}, with a tolerance of {of('rtol')}, by "
+        f"{of('solver', _SOLVERS)}. Densities and other positive quantities were integrated as logarithms, and any "
+        f"fractions as logits, so that none could leave its range. A species {of('extinction', _EXTINCTION)} "
+        f"{of('threshold')}."
+    )
+
+
+def _statistics(results: Results) -> Iterator[str]:
+    summary, study = results.summary, results._study
+    if study.measures.need_averages:
+        windows = _joined((f"{100 * point.settings.window:g}%" for point in study.points), "or")
+        yield f"Measures over time cover the last {windows} of each run."
+    if summary["replicates"].sum() > 1:
+        yield (
+            "Persistence is the share of runs in which every species survived, and survival the mean share of species "
+            "that survived. Intervals (95%) are Wilson score intervals (Wilson 1927) for shares of runs, and "
+            "Student's t intervals for means."
+        )
+    if failed := summary["failed"].sum():
+        runs = counted(summary["replicates"].sum(), "run")
+        yield f"Of {runs}, {failed:,} failed numerically; failed runs are in no mean."
+    else:
+        yield "No run failed."

@@ -1,0 +1,146 @@
+"""Densities and traits over the time of one run."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from trophon.errors import InputError, suggest
+from trophon.models.simulation import Simulation
+from trophon.report import marks
+from trophon.report.style import axes
+from trophon.report.web_plots import known_levels, not_extinct
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MOST_NAMES, MOST_TRAITS = 14, 150
+LOG_RANGE = 500.0  # beyond e^500 and its inverse, Matplotlib's logarithmic axis overflows
+
+
+def densities(
+    simulation: Simulation, *, ax: Axes | None = None, species: Sequence[str] | None = None, log: bool = True
+) -> Axes:
+    """Densities over time. Up to 14 species are named; more are coloured by trophic level, the extinct in grey.
+
+    Args:
+        simulation: What `simulate` or `Results.replay` returned.
+        ax: The axes to draw on.
+        species: The names of the species to show; by default all.
+        log: Use a logarithmic axis. It spans the survivors' densities, so the extinct leave through its floor.
+    """
+    chosen, ax = _chosen(simulation, species), axes(ax)
+    logs, alive = simulation.log_density.to_numpy()[:, chosen], not_extinct(simulation)[chosen]
+    values = np.exp(np.clip(logs, -LOG_RANGE, LOG_RANGE))
+    if log:
+        ax.set(yscale="log", ylim=_log_limits(logs, alive, simulation._settings.log_threshold))
+        marks.label_powers(ax.yaxis)
+        if (limits := ax.get_ylim())[1] < 200 * limits[0]:
+            ax.yaxis.get_major_locator().set_params(subs=(1, 2, 5))
+    _lines(ax, simulation, values, [simulation.model.web.names[i] for i in chosen], chosen)
+    ax.set_ylabel("density")
+    return ax
+
+
+def traits(
+    simulation: Simulation,
+    *,
+    ax: Axes | Sequence[Axes] | np.ndarray | None = None,
+    trait: str | None = None,
+    species: Sequence[str] | None = None,
+) -> Any:
+    """Traits over time, such as foraging effort. Returns the axes, or an array of them if there are several traits.
+
+    A line ends when its species is removed. Of more than 150 lines, the 150 that change most are drawn.
+
+    Args:
+        simulation: What `simulate` or `Results.replay` returned.
+        ax: The axes to draw on, one for each trait.
+        trait: The one trait to show, such as "effort" or "defence"; by default each in its own panel.
+        species: The names of the species whose traits to show; by default all.
+    """
+    chosen, names = _chosen(simulation, species), trait_names(simulation)
+    if not names:
+        raise InputError('This model has no traits. Add a behaviour, as in behaviours=["search_image"].')
+    if trait is not None and trait not in names:
+        raise InputError(f"This model has no trait '{trait}'. {suggest(trait, names)}")
+    names = [trait] if trait else names
+    drawn = marks.panels(len(names), ax, (len(names), 1), size=(5.5, 2.8))
+    for panel, name in zip(drawn, names, strict=True):
+        _trait(panel, simulation, name, chosen)
+    return drawn[0] if len(drawn) == 1 else np.array(drawn, dtype=object)
+
+
+def trait_names(simulation: Simulation) -> list[str]:
+    return list(simulation.model._dynamics.slices)[1:]
+
+
+def _chosen(simulation: Simulation, species: Sequence[str] | None) -> np.ndarray:
+    if not isinstance(simulation, Simulation):
+        hint = "Pass trophon.simulate(model), or results.replay(point, replicate)."
+        raise InputError(f"This plot needs a Simulation, not {type(simulation).__name__}. {hint}")
+    web = simulation.model.web
+    if species is None:
+        return np.arange(web.n_species)
+    return np.array([web.index(name) for name in ([species] if isinstance(species, str) else species)], dtype=int)
+
+
+def _log_limits(logs: np.ndarray, alive: np.ndarray, log_threshold: float) -> tuple[float, float]:
+    known, survivors = (values[np.isfinite(values)] for values in (logs, logs[:, alive]))
+    if not known.size:
+        return 0.1, 10
+    low = max(known.min(), survivors.min() - np.log(100) if survivors.size else min(log_threshold, known.max()))
+    low, high = np.clip([low, known.max()], -LOG_RANGE + 1, LOG_RANGE)
+    margin = max(0.04 * (high - low), (np.log(10) - (high - low)) / 2)  # so that rounding noise looks flat
+    return np.exp(max(low - margin, -LOG_RANGE + 0.5)), np.exp(high + margin)
+
+
+def _trait(ax: Axes, simulation: Simulation, name: str, chosen: np.ndarray) -> None:
+    dynamics = simulation.model._dynamics
+    entries = np.arange(dynamics.size)[dynamics.slices[name]]
+    shown = np.isin(dynamics.owners[entries], [-1, *chosen])
+    if (reported := dynamics.outputs(dynamics.start()).get(name)) is not None and reported.shape == shown.shape:
+        shown &= ~np.isnan(reported)  # a part reports NaN for the species that lack its trait
+    entries = entries[shown]
+    values, owners = simulation.trajectory.to_numpy()[:, entries], dynamics.owners[entries]
+    is_removed = np.isneginf(simulation.log_density.to_numpy()[:, owners]) & (owners >= 0)
+    values = np.where(is_removed, values[:1], values)
+    kept = np.sort(np.argsort(-np.ptp(values, axis=0) if len(values) else owners, kind="stable")[:MOST_TRAITS])
+    if len(kept) < len(entries):
+        ax.set_title(f"the {len(kept)} of {len(entries):,} that change most", fontsize=9, loc="right")
+    labels = [dynamics.labels[i][len(name) + 1 : -1].replace("->", " → ") or name for i in entries[kept]]
+    _lines(ax, simulation, np.where(is_removed, np.nan, values)[:, kept], labels, owners[kept])
+    ax.set_ylabel(marks.title_of(name))
+
+
+def _lines(ax: Axes, simulation: Simulation, values: np.ndarray, labels: list[str], owners: np.ndarray) -> None:
+    """A line for each column. `owners` are their species, or -1."""
+    times, alive = simulation._times, not_extinct(simulation)[owners] | (owners < 0)
+    if len(labels) > MOST_NAMES:
+        _crowd(ax, times, values, known_levels(simulation.model.web), owners, alive)
+    elif labels:
+        for line, label, lives, style in zip(values.T, labels, alive, marks.line_styles(len(labels)), strict=True):
+            label = marks.label(label) + " (extinct)" * (not lives)
+            ax.plot(times, line, label=label, linewidth=1.3, alpha=1 if lives else 0.4, **style)
+        marks.legend(ax)
+    ax.set_xlabel("time")
+    ax.margins(x=0.01)
+    marks.note_failure(ax, simulation)
+
+
+def _crowd(
+    ax: Axes, times: np.ndarray, values: np.ndarray, levels: np.ndarray, owners: np.ndarray, alive: np.ndarray
+) -> None:
+    from matplotlib.cm import ScalarMappable
+    from matplotlib.colors import ListedColormap, Normalize
+
+    palette = ListedColormap(marks.ordered_colours(np.linspace(0, 1, 256))).with_extremes(bad="black")
+    scale = ScalarMappable(Normalize(1, np.nanmax(levels, initial=2)), palette)
+    colours = palette(scale.norm(np.where(owners < 0, np.nan, levels[owners])))
+    is_dense = len(owners) > 60
+    look: dict[str, Any] = {"linewidth": 0.5 if is_dense else 1, "alpha": 0.7, "rasterized": is_dense}
+    for line, colour, lives in zip(values.T, colours, alive, strict=True):
+        ax.plot(times, line, color=colour if lives else marks.EXTINCT, zorder=2 if lives else 1, **look)
+    ax.figure.colorbar(scale, ax=ax, label="trophic level" + " (grey: extinct)" * (not alive.all()), aspect=30)

@@ -1,0 +1,95 @@
+"""What the terminal and the page both say of a study: its table, its survivors, its failures and what may help."""
+
+from __future__ import annotations
+
+import shlex
+from collections import Counter
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from trophon.report.marks import printable, short
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from trophon.study.results import Results
+
+
+def command(*words: object) -> str:
+    """A command that can be pasted into a shell."""
+    return printable(shlex.join(["trophon", *map(str, words)]))
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def headline(results: Results) -> str:
+    summary = results.summary
+    runs, failed = summary["replicates"].sum(), summary["failed"].sum()
+    points = f" at {counted(len(summary), 'point')}" * bool(results.axes)
+    return f"{counted(runs, 'run')}{points}; {f'{failed:,}' if failed else 'none'} failed"
+
+
+def shown_measures(results: Results) -> list[str]:
+    """Those that have a value somewhere."""
+    return [name for name in results._manifest["measures"] if results.summary[name].notna().any()]
+
+
+def summary_columns(results: Results, most: int) -> dict[str, list[str]]:
+    """The summary as text, with each interval beside its mean. Of more than `most` rows, evenly spaced ones."""
+    summary = results.summary
+    rows = summary.iloc[np.linspace(0, len(summary) - 1, min(most, len(summary))).round().astype(int)]
+    columns = {key: [short(value, 40) for value in rows[key]] for key in results.axes}
+    if summary["replicates"].nunique() > 1:
+        columns["replicates"] = [f"{count:,}" for count in rows["replicates"]]
+    if summary["failed"].any():
+        columns["failed"] = [f"{count:,}" for count in rows["failed"]]
+    return columns | {printable(name): _estimates(rows, name) for name in shown_measures(results)}
+
+
+def _estimates(rows: pd.DataFrame, name: str) -> list[str]:
+    form = ".2f" if name in ("persistence", "survival") and rows["replicates"].max() <= 100 else ".3f"
+    form = form if name in ("persistence", "survival") else ".4g"
+    return [
+        "-" if np.isnan(mean) else f"{mean:{form}}" + f" [{low:{form}}, {high:{form}}]" * (not np.isnan(low))
+        for mean, low, high in rows[[name, f"{name}_low", f"{name}_high"]].to_numpy(float)
+    ]
+
+
+def failure_reasons(results: Results) -> list[tuple[str, int]]:
+    """Each reason with its count, commonest first. The runs are read a chunk at a time."""
+    reasons = Counter[str]()
+    for table in results._runs() if results.summary["failed"].any() else ():
+        reasons.update(table["failure"].drop_null().to_pylist())
+    return reasons.most_common()
+
+
+def advice(results: Results) -> list[str]:
+    """What to try, if most species die at every point. Only changes that the model offers are named."""
+    if not results.summary["survival"].max() < 0.5:
+        return []
+    model = results._point(0, 0).model(0)
+    values, tips = model.parameters, []
+
+    def is_below(name: str, limit: float) -> bool:
+        return name in values and f"parameters.{name}" not in results.axes and bool(np.all(values[name] < limit))
+
+    if model.web.unrooted.any():
+        tips.append("Some consumers have no path to a producer. Check the web's orientation and its missing links.")
+    if (model.initial[: model.web.n_species] < results._point(0, 0).settings.threshold).any():
+        tips.append("Some species start below run.threshold. Lower it, or raise parameters.initial.")
+    if is_below("hill", 2):
+        tips.append("Spare rare resources with type III feeding: parameters.hill = 2.")
+    if is_below("interference", 0.5):
+        tips.append("Damp cycles with interference among consumers: parameters.interference = 1.")
+    if values.get("defence") == "none":
+        tips.append('Let resources defend themselves: parameters.defence = "specific".')
+    elif not any(name in values for name in ("foraging_rate", "defence_rate")):
+        tips.append('Let consumers turn to their commoner resources: behaviours = ["search_image"].')
+    costs = [name for name in ("mortality", "metabolic_rate") if np.any(values.get(name, 0))]
+    starving = f"If consumers starve, lower {' or '.join(costs)}, or raise efficiency. " * bool(costs)
+    if feeding := [name for name in ("attack", "max_consumption") if name in values]:
+        tips.append(f"{starving}If resources are eaten out, lower {feeding[0]}.")
+    return tips
