@@ -1,5 +1,7 @@
 """The command line: arguments in, calls out. Commands import what they need only when they run."""
 
+import atexit
+import gc
 import os
 import sys
 import warnings
@@ -39,6 +41,9 @@ app.command(reproduce.reproduce)
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Exit 2 on bad input, 1 on a search or run that did not succeed, and 130 on Ctrl-C."""
+    # Searching the imported libraries for garbage, as they load and again at exit, takes a fifth of a short run.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning
         try:
