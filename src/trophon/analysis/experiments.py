@@ -190,7 +190,8 @@ def _experiment(
     trials: list[dict[str, Any]] = []
     effects: list[tuple[Any, ...]] = []
     for i in targets:
-        trials.append(trial := {"species": web.names[i]})
+        trial: dict[str, Any] = {"species": web.names[i]}
+        trials.append(trial)
         living = bench.living(y)
         if broken or not (adding or living[i]):
             trial["status"] = "not run" if broken else "absent"

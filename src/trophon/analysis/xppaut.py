@@ -14,7 +14,7 @@ from trophon.engine.settings import Settings
 from trophon.equations.domains import WEB, Map
 from trophon.equations.dynamics import Dynamics
 from trophon.equations.expression import OPERATIONS, Expr
-from trophon.equations.leaves import Fact, Leaf, Parameter
+from trophon.equations.leaves import DENSITY, Fact, Leaf, Parameter
 from trophon.errors import InputError, suggest
 from trophon.models.model import Model
 from trophon.models.recipe import Recipe
@@ -76,7 +76,9 @@ def to_xppaut(model: Model, *, free: Iterable[str] = (), log: bool = False, **ru
     tolerance = min(settings.rtol, 1e-8)  # CVODE is of lower order than our methods
     lines = [
         _comment(f"{recipe.preset.name} on {model.web.n_species} species, written by trophon"),
-        *(["# States are logarithms; fractions are logits; shares are logarithms of weights."] if log else []),
+        "# States are logarithms; fractions are logits; shares are logarithms of weights."
+        if log
+        else "# A state that comes very close to 0 or 1 can stick there. For such runs, export with the log option.",
         "\n# Parameters",
         *(line for _, (_, line) in sorted(writer.parameters.items())),
         "\n# Terms",
@@ -84,7 +86,7 @@ def to_xppaut(model: Model, *, free: Iterable[str] = (), log: bool = False, **ru
         "\n# States",
         *equations,
         f"\n@ total={settings.t_end!r},dt={settings.t_end / STEPS!r},maxstor={STEPS + 10},bounds=1e30",
-        f"@ meth=cvode,tol={tolerance!r},atol={tolerance if log else tolerance * 1e-8!r}",
+        f"@ meth=cvode,tol={tolerance:g},atol={tolerance if log else 1e-30:g}",
         "done\n",
     ]
     return "\n".join(lines)
@@ -110,29 +112,35 @@ class _Writer:
 
     def equations(self, settings: Settings, log: bool) -> list[str]:
         dynamics, system = self.dynamics, self.dynamics.system
-        names = [name for group in self._states.values() for name in group]
+        names = self._states[DENSITY.name]
         coordinates = dynamics.start()
         start = coordinates.clip(-GONE, GONE) if log else dynamics.initial()
-        threshold, gone = (settings.log_threshold, -GONE) if log else (settings.threshold, 0.0)
+        gone, species = -GONE if log else 0.0, self.web.n_species
         removing = settings.extinction == "remove" and settings.threshold > 0
-        absent = coordinates[: self.web.n_species] <= (settings.log_threshold if removing else -np.inf)
-        start[: self.web.n_species][absent] = gone
-        rates = [system.in_coordinates(e.coordinate_rate) if log else e.derivative for e in system.equations]
-        entries = [
-            (r, i) for r, state in zip(rates, system.states, strict=True) for i in range(state.per.size(self.web))
-        ]
-        lines = []
-        for n, (name, (rate, i)) in enumerate(zip(names, entries, strict=True)):
-            owner = dynamics.owners[n]
-            text = "0" if log and np.isinf(coordinates[n]) else _text(self.value(rate, i))
-            # A removed species stays removed, and its traits stop changing.
-            if owner >= 0 and (removing or absent[owner]):
-                floor = (threshold - math.log(100) if log else threshold / 100) if removing else gone / 2
-                text = f"if({names[owner]}>{_text(floor)})then({text})else(0)"
-            lines += [_comment(f"{name}: {dynamics.labels[n]}"), f"{name}'={text}", f"init {name}={float(start[n])!r}"]
+        floor = (settings.log_threshold if log else settings.threshold) if removing else gone / 2
+        present = [f"({name}>{_text(floor)})" for name in names]
+        # XPPAUT's events interpolate every state across a whole output step, which spoils the run. Instead a species
+        # below the threshold counts as absent, its traits stand still, and it keeps falling so that it cannot return.
+        falling = _text(-10 * STEPS / settings.t_end)
         if removing:
-            lines.append("\n# Extinction")
-            lines += [f"global -1 {name}-{_text(threshold)} {{{name}={gone!r}}}" for name in names[: len(absent)]]
+            density = system.coordinates[DENSITY] if log else DENSITY
+            for i, label in enumerate(self.web.names):
+                seen = Formula(f"if{present[i]}then({names[i]})else({_text(gone)})")
+                self._done[density, i] = self._term(seen, f"unless extinct, {label}")
+        lines = []
+        for equation in system.equations:
+            rate = system.in_coordinates(equation.coordinate_rate) if log else equation.derivative
+            for i, name in enumerate(self._states[equation.state.name]):
+                n = dynamics.slices[equation.state.name].start + i
+                text = "0" if log and np.isinf(coordinates[n]) else _text(self.value(rate, i))
+                if (owner := dynamics.owners[n]) >= 0 and (removing or coordinates[owner] == -np.inf):
+                    after = "0" if n >= species else falling if log else f"{falling}*{name}"
+                    text = f"if{present[owner]}then({text})else({after})"
+                lines += [
+                    _comment(f"{name}: {dynamics.labels[n]}"),
+                    f"{name}'={text}",
+                    f"init {name}={float(start[n])}",
+                ]
         return lines
 
     def value(self, expr: Expr, i: int) -> Formula | float:

@@ -26,7 +26,8 @@ def models(name: str | None = None, /, *options: str, format: Literal["text", "l
         print(_printable(f"{found.name}: {found.about}"))
     for title, header, rows in found.tables if found else catalogue():
         table = Table(*(Column(word, overflow="fold") for word in header), box=None, pad_edge=False)
-        table.columns[0].no_wrap = True
+        for column in table.columns:
+            column.no_wrap = column.header in (header[0], "symbol", "per")
         for row in rows:
             table.add_row(*(Text(_printable(cell)) for cell in row))
         print(f"\n{title}")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
+from html import escape
 from itertools import chain, count
 from typing import Any, NamedTuple
 
@@ -118,9 +119,12 @@ class Notation:
                 return self._convert(expr.args[0], _follow(expr.data, at), taken)
             case "sum":
                 member, bound, span = _members(expr.data, at, taken)
-                term = self._convert(expr.args[0], member, taken | set(bound))
-                outside, inside = term.as_independent(*sympy.symbols(bound), as_Add=False)
-                return outside * Total(inside, Str(span), *sympy.symbols(_letters(member)))
+                if (term := self._convert(expr.args[0], member, taken | set(bound))) == 0:
+                    return term
+                # Common factors go in front, but not divisors, which may be 0 where the sum is empty.
+                common = sympy.Mul.make_args(term.as_independent(*sympy.symbols(bound), as_Add=False)[0])
+                outside = sympy.Mul(*(factor for factor in common if not factor.as_base_exp()[1].is_negative))
+                return outside * Total(term / outside, Str(span), *sympy.symbols(_letters(member)))
             case "named" if definition := self._definition(expr):
                 return Quantity(definition.left.args[0], *sympy.symbols(_letters(at)))
             case "named":
@@ -189,7 +193,8 @@ def _members(by: Map, at: Element, taken: frozenset[str]) -> tuple[Element, list
     end = by if source == LINK else source.shared_end
     new = next(_fresh(taken, "k" if end == RESOURCE else "j"))
     if end is None:
-        other, span = new, f"{new}: {source.name}"
+        other: Element = new
+        span = f"{new}: {source.name}({at},{new})"
     else:
         fixed = at if source == LINK else _follow(end, at)
         other = (new, fixed) if end == CONSUMER else (fixed, new)
@@ -290,8 +295,8 @@ class _Latex(_GainsFirst, LatexPrinter):
 class _MathML(_GainsFirst, MathMLPresentationPrinter):
     def _tag(self, name: str, *children: Any) -> Any:
         element = self.dom.createElement(name)
-        for child in children:
-            element.appendChild(self.dom.createTextNode(child) if isinstance(child, str) else child)
+        for child in children:  # SymPy writes text nodes as they are
+            element.appendChild(self.dom.createTextNode(escape(child)) if isinstance(child, str) else child)
         return element
 
     def _row(self, *items: Any) -> Any:
@@ -305,8 +310,8 @@ class _MathML(_GainsFirst, MathMLPresentationPrinter):
         return self._tag("mn" if word.isdigit() else "mi", greek_unicode.get(word, word))
 
     def mathml_tag(self, expr: Any) -> str:
-        # A thin space between factors, as some are words.
-        return "\u2009" if isinstance(expr, sympy.Mul) else super().mathml_tag(expr)
+        # A visible dot between factors, as some are words.
+        return "\N{DOT OPERATOR}" if isinstance(expr, sympy.Mul) else super().mathml_tag(expr)
 
     def _print_Float(self, value: Any) -> Any:
         return self._tag("mn", _number(value))

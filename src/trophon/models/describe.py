@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import inspect
+import re
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -32,7 +33,7 @@ KEY = "i is a species, and j->k a link from resource j to consumer k. A comparis
 class Table(NamedTuple):
     title: str
     header: tuple[str, ...]
-    rows: list[tuple[str, ...]]
+    rows: Sequence[tuple[str, ...]]
 
 
 @dataclass(frozen=True)
@@ -144,8 +145,7 @@ def _describe(preset: Preset, assembly: Assembly, given: Mapping[str, Any]) -> D
     for name, parameter in assembly.parameters.items():
         shown = text(formulas[name]) if name in formulas else _written(values[name])
         shown += "".join(f"; {entry}: {_written(value)}" for entry, value in entries[name].items())
-        limits = allowed(parameter).removeprefix("a number").strip() or "any"
-        parameters.append((name, symbols[name], parameter.per.name, parameter.meaning, shown, limits))
+        parameters.append((name, symbols[name], parameter.per.name, parameter.meaning, shown, _range(parameter)))
     options = [
         (name, str(assembly.options[name]), ", ".join(map(str, option.choices)), option.meaning)
         for name, option in assembly.offered.items()
@@ -162,6 +162,11 @@ def _describe(preset: Preset, assembly: Assembly, given: Mapping[str, Any]) -> D
 
 def _about(part: type[Part]) -> str:
     return inspect.cleandoc(part.__doc__ or "").partition("\n\n")[0].replace("\n", " ")
+
+
+def _range(parameter: Parameter) -> str:
+    words = allowed(parameter).removeprefix("a number").strip() or "any"
+    return re.sub(r"at least (\S+) and at most", r"\1 to", words).replace("at least", "from")
 
 
 def _is_table(value: Any) -> bool:
