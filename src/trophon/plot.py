@@ -1,7 +1,34 @@
 """Plots. Each takes a result and optional Matplotlib axes, and returns the axes."""
 
+from trophon.report.community_plots import (
+    community_matrix,
+    effects_by_distance,
+    keystone_effect,
+    loop_weights,
+    secondary_extinctions,
+    shuffle_test,
+    stability_chance,
+)
+from trophon.report.dynamics_plots import bifurcation_curves, bifurcations, eigenvalues, orbits, regimes
 from trophon.report.run_plots import densities, traits
 from trophon.report.sweep_plots import sweep
 from trophon.report.web_plots import web
 
-__all__ = ["densities", "sweep", "traits", "web"]
+__all__ = [
+    "bifurcation_curves",
+    "bifurcations",
+    "community_matrix",
+    "densities",
+    "effects_by_distance",
+    "eigenvalues",
+    "keystone_effect",
+    "loop_weights",
+    "orbits",
+    "regimes",
+    "secondary_extinctions",
+    "shuffle_test",
+    "stability_chance",
+    "sweep",
+    "traits",
+    "web",
+]

@@ -51,6 +51,7 @@ def write_report(results: Results, single: Simulation | None) -> None:
         columns=columns,
         all_rows=single.model.web.n_species if single else len(results.summary),
         measures={name: results.summary[name].iloc[0] for name in text.shown_measures(results)} if single else {},
+        has_intervals=text.has_intervals(results),
         is_single=single is not None,
         advice=text.advice(results),
         reasons=text.failure_reasons(results),
@@ -93,12 +94,12 @@ def _sweep_pictures(results: Results) -> Iterator[Picture]:
     layout = arrange(results.summary)
     groups = layout.groups()
     rows, count = pd.concat(groups[:MOST_PANELS]), min(len(groups), MOST_PANELS)
-    note = ", with 95% intervals" * (layout.kind == "curves") + "."
+    note = ", with 95% intervals" * (layout.kind == "curves" and text.has_intervals(results)) + "."
     note += f" These are the first {count} of {len(groups):,} panels." * (count < len(groups))
     shape = arrange(rows, layout.x, layout.by, layout.kind).shape(count)
     for measure in text.shown_measures(results)[:MOST_FIGURES] if len(results.summary) > 1 else ():
         draw = partial(sweep, rows, measure=measure, x=layout.x, by=layout.by, kind=layout.kind)
-        yield _picture(f"Mean {measure}{note}", draw, count, shape)
+        yield _picture(f"{measure} over the sweep{note}", draw, count, shape)
     if len(results.summary) == 1:
         yield _picture("The web of the first run.", partial(web, results._point(0, 0).model(0).web))
 

@@ -38,7 +38,7 @@ def densities(
         ax.set(yscale="log", ylim=_log_limits(logs, alive, simulation._settings.log_threshold))
         marks.label_powers(ax.yaxis)
         if (limits := ax.get_ylim())[1] < 200 * limits[0]:
-            ax.yaxis.get_major_locator().set_params(subs=(1, 2, 5))
+            ax.locator_params("y", subs=(1, 2, 5))
     _lines(ax, simulation, values, [simulation.model.web.names[i] for i in chosen], chosen)
     ax.set_ylabel("density")
     return ax

@@ -49,7 +49,7 @@ def sweep(
     if not isinstance(table, pd.DataFrame) or table.empty:
         raise InputError("plot.sweep needs the Results of a study, or at least one row of their summary.")
     measure, layout = _column(table, "measure", measure), arrange(table, x, by, kind)
-    if not _is_numeric(table[measure]):
+    if table[measure].dtype.kind not in "fiub":
         raise InputError(f"measure: '{measure}' does not hold numbers. Name a measure, such as 'survival'.")
     groups = layout.groups()
     if len(groups) > MOST_PANELS:
@@ -207,7 +207,8 @@ def _curve(ax: Axes, at: np.ndarray, rows: pd.DataFrame, measure: str, style: di
     alone = ~(known[:-2] | known[2:]) | (not joined)  # a point with no neighbour has no line and no band
     dots = {"marker": "o", "markersize": 3.5 if joined else 5, "markevery": None if len(at) <= 40 else alone.tolist()}
     (line,) = ax.plot(at, mean, **style | dots | ({} if joined else {"linestyle": "none"}))
-    if f"{measure}_low" in rows and f"{measure}_high" in rows:
+    is_sample = "replicates" not in rows or rows["replicates"].max() > 1
+    if is_sample and f"{measure}_low" in rows and f"{measure}_high" in rows:
         low, high = rows[f"{measure}_low"].to_numpy(float), rows[f"{measure}_high"].to_numpy(float)
         if joined:
             ax.fill_between(at, low, high, color=style["color"], alpha=0.18, linewidth=0)
@@ -221,7 +222,7 @@ def _heat_maps(drawn: list[Axes], groups: list[pd.DataFrame], layout: Layout, me
     from matplotlib.colors import Normalize
 
     table, x, by = layout.table, str(layout.x), str(layout.by)
-    across, up, known = _Scale(table[x]), _Scale(table[by]), table[measure].dropna()
+    across, up, known = _Scale(table[x]), _Scale(table[by]), table[measure][np.isfinite(table[measure])]
     norm = Normalize(0, 1) if measure in SHARES or known.empty else Normalize(known.min(), known.max())
     colours = colormaps["viridis"].with_extremes(bad="#DDDDDD")
     for ax, rows in zip(drawn, groups, strict=True):

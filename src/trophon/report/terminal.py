@@ -36,7 +36,7 @@ def _table(results: Results) -> Iterator[str]:
             left_out.append(name)
         else:
             padded.append([printable(cell).rjust(width) for cell in (title, *cells)])
-    yield f"{text.headline(results)}. Brackets are 95% intervals.\n"
+    yield f"{text.headline(results)}.{' Brackets are 95% intervals.' * text.has_intervals(results)}\n"
     yield from map("  ".join, zip(*padded, strict=True))
     more = [f"all {len(results.summary):,} points"] * (len(results.summary) > MOST_ROWS) + left_out
     if more:
@@ -47,7 +47,7 @@ def _survivors(results: Results) -> Iterator[str]:
     """Read from final.csv, so that the run need not be made a third time."""
     if results.summary["failed"].any():
         return
-    point, final = results._point(0, 0), pd.read_csv(results.folder / "final.csv", float_precision="round_trip")
+    point, final = results._point(0, 0), pd.read_csv(results.folder / "final.csv", converters={"density": float})
     model, density = point.model(0), final["density"].to_numpy()
     was_present = (density > 0) | (model.initial[: len(density)] > 0)
     alive = final["extinction_time"].isna().to_numpy() & (density >= point.settings.threshold) & was_present

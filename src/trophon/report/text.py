@@ -32,6 +32,11 @@ def headline(results: Results) -> str:
     return f"{counted(runs, 'run')}{points}; {f'{failed:,}' if failed else 'none'} failed"
 
 
+def has_intervals(results: Results) -> bool:
+    """Single runs are no sample, so their Wilson intervals would only distract."""
+    return bool(results.summary["replicates"].max() > 1)
+
+
 def shown_measures(results: Results) -> list[str]:
     """Those that have a value somewhere."""
     return [name for name in results._manifest["measures"] if results.summary[name].notna().any()]
@@ -50,11 +55,11 @@ def summary_columns(results: Results, most: int) -> dict[str, list[str]]:
 
 
 def _estimates(rows: pd.DataFrame, name: str) -> list[str]:
-    form = ".2f" if name in ("persistence", "survival") and rows["replicates"].max() <= 100 else ".3f"
-    form = form if name in ("persistence", "survival") else ".4g"
+    decimals = 2 if rows["replicates"].max() <= 100 else 3
+    form = f".{decimals}f" if name in ("persistence", "survival") else ".4g"
     return [
-        "-" if np.isnan(mean) else f"{mean:{form}}" + f" [{low:{form}}, {high:{form}}]" * (not np.isnan(low))
-        for mean, low, high in rows[[name, f"{name}_low", f"{name}_high"]].to_numpy(float)
+        "-" if np.isnan(mean) else f"{mean:{form}}" + f" [{low:{form}}, {high:{form}}]" * bool(runs > 1 and low <= high)
+        for runs, mean, low, high in rows[["replicates", name, f"{name}_low", f"{name}_high"]].to_numpy(float)
     ]
 
 

@@ -138,8 +138,9 @@ def _draw_links(ax: Axes, scene: _Scene, places: np.ndarray, span: float) -> lis
     if count <= MOST_ARROWS and len(order):
         heading = curves[order, 10] - curves[order, 8]
         heading /= np.hypot(*heading.T)[:, None]
-        head: dict[str, Any] = {"width": 0.02, "headwidth": 5, "headlength": 6, "headaxislength": 5, "minshaft": 0.99}
-        head |= {"angles": "xy", "units": "inches", "scale_units": "inches", "scale": 8.4, "pivot": "middle"}
+        inches = 0.13 if count <= 15 else 0.08
+        head: dict[str, Any] = {"width": inches / 6, "headwidth": 5, "headlength": 6, "headaxislength": 5}
+        head |= {"angles": "xy", "units": "inches", "scale_units": "inches", "scale": 1 / inches, "pivot": "middle"}
         ax.quiver(*curves[order, 9].T, *heading.T, color=colours[order], **head)
     return _key("flow", scene.flow, active, widest)
 
