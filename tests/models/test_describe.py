@@ -107,6 +107,7 @@ def test_text_and_latex_of_a_simple_model():
     lines = Model("kondoh2003", WEB_OF_FIVE).equations().splitlines()
     assert lines[0] == "dX[i]/dt = X[i]*net_growth[i]"
     assert "predation[i] = sum(X[k]*a[i,k]*p[i,k] for k: i->k)" in lines
+    assert "predation[i] = X[i]^(h - 1)*sum(X[k]*a[i,k]*p[i,k]/saturation[k] for" in describe("berec2010").typeset()
     latex = [formula.render("latex") for formula in describe("kondoh2007").equations]
     assert latex[0] == r"\frac{dX_{i}}{dt} &= X_{i} \, \text{net growth}_{i}"
     for line in latex:

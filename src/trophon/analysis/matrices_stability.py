@@ -48,10 +48,13 @@ def stability_chance(
     axes = {key: list(values) if np.iterable(values) else [] for key, values in (sweep or {}).items()}
     if not all(axes.values()):
         raise InputError('sweep needs a list of values for each key, as in {"strength": [0.1, 0.2]}.')
+    if not callable(draw):
+        raise InputError("stability_chance needs a function that makes matrices, such as may_matrix.")
     try:
         inspect.signature(draw).bind(**arguments, **axes, seed=0)
     except TypeError as error:
-        raise InputError(f"Cannot draw a matrix: {error}. Give each argument of `draw` once.") from None
+        takes = ", ".join(name for name in inspect.signature(draw).parameters if name != "seed")
+        raise InputError(f"Cannot draw a matrix: {error}. This kind takes {takes}.") from None
     seeds = np.random.SeedSequence(whole_number("seed", seed, 0)).spawn(whole_number("replicates", replicates, 1))
     rows = []
     for values in product(*axes.values()):

@@ -25,7 +25,9 @@ def models(name: str | None = None, /, *options: str, format: Literal["text", "l
     if found:
         print(_printable(f"{found.name}: {found.about}"))
     for title, header, rows in found.tables if found else catalogue():
-        table = Table(*(Column(word, overflow="fold") for word in header), box=None, pad_edge=False)
+        table = Table(
+            *(Column(word, overflow="fold") for word in header), box=None, pad_edge=False, padding=(0, 1, 0, 0)
+        )
         for column in table.columns:
             column.no_wrap = column.header in (header[0], "symbol", "per")
         for row in rows:

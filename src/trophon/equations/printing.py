@@ -122,9 +122,10 @@ class Notation:
                 if (term := self._convert(expr.args[0], member, taken | set(bound))) == 0:
                     return term
                 # Common factors go in front, but not divisors, which may be 0 where the sum is empty.
-                common = sympy.Mul.make_args(term.as_independent(*sympy.symbols(bound), as_Add=False)[0])
-                outside = sympy.Mul(*(factor for factor in common if not factor.as_base_exp()[1].is_negative))
-                return outside * Total(term / outside, Str(span), *sympy.symbols(_letters(member)))
+                factors, indices = sympy.Mul.make_args(term), sympy.symbols(bound)
+                inside = [f for f in factors if f.has(*indices) or f.as_base_exp()[1].is_negative]
+                outside = sympy.Mul(*(f for f in factors if f not in inside))
+                return outside * Total(sympy.Mul(*inside), Str(span), *sympy.symbols(_letters(member)))
             case "named" if definition := self._definition(expr):
                 return Quantity(definition.left.args[0], *sympy.symbols(_letters(at)))
             case "named":
