@@ -66,7 +66,9 @@ def _encounters(context: Context) -> Results:
     sweep = {
         "parameters.foraging": RULES,
         "parameters.foraging_rate": [0, 0.25],
-        "parameters.attack": context.pick([0.5, 1, 2, 4, 6, 10, 20, 30, 50], [0.5, 2, 6, 20, 50], [0.5, 20]),
+        "parameters.attack": context.pick(
+            [0.1, 0.5, 1, 2, 6, 10, 20, 30, 50], [0.1, 0.5, 2, 6, 20, 50], [0.1, 0.5, 20]
+        ),
     }
     return context.study("fig2", _table(sweep, "basal", "basal_share"))
 
@@ -246,7 +248,8 @@ def b4(context: Context) -> Finding:
 @PAPER.claim(
     "A low encounter rate leaves only basal species. From 20 up, an adaptive search image does harm.",
     rule="""At encounter rate 0.5, over 99% of survivors are basal in each scenario. At each rate from 20 up, the gain
-    from a search image is below 0.""",
+    from a search image is below 0. The paper does not say how low is low: 0.5 is our choice, so a failure there does
+    not contradict it. Rate 0.1, added after a first run, is listed and does not decide.""",
     figures=["fig2"],
 )
 def b5(context: Context) -> Finding:
@@ -264,7 +267,8 @@ def b5(context: Context) -> Finding:
         for attack in results.axes["parameters.attack"]
         if attack >= 20
     ]
-    return every([*starved, *harmed])
+    lower = sample(results, "basal_share", attack=0.1)
+    return every([*starved, *harmed]).noting(f"basal share at encounter rate 0.1, over all scenarios: {lower}")
 
 
 @PAPER.claim(

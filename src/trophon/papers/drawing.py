@@ -36,7 +36,8 @@ def curves(ax: Axes, rows: pd.DataFrame, x: str, by: str, title: str = "", measu
 def baseline(ax: Axes, x: ArrayLike, rows: pd.DataFrame, name: str, measure: str = "persistence", **style: Any) -> None:
     """Add a black line or point to compare with, and put it in the panel's legend if there is one."""
     mean, low, high = (rows[measure + end].to_numpy() for end in ("", "_low", "_high"))
-    (line,) = ax.plot(x, mean, **{"color": "black", "marker": "o", "markersize": 3.5, "zorder": 3} | style)
+    style = {"color": "black", "marker": "o", "markersize": 3.5, "zorder": 3, **style}
+    (line,) = ax.plot(x, mean, **style)
     ax.vlines(x, low, high, color="black", linewidth=0.8)
     if old := ax.get_legend():
         names = [text.get_text() for text in old.get_texts()]

@@ -20,14 +20,14 @@ PAPER = Paper(
     "mougi2022",
     source="Mougi (2022), PLoS ONE 17:e0267444",
     replicates=500,
-    quick_replicates=40,
+    quick_replicates=100,
     tiny_t_end=1,
     readings=[
         "One draw for each species scales its growth, its attack on all its resources, and its switching.",
         "Between modes, efficiency follows the consumer's mode. The paper does not say.",
         "Fig 4 takes its other parameters from S4, which gives no growth rate, so that of the methods, 5, is used. S6 "
         "has growth 1 and R 0.2; m6 and m8 report that reading and others too.",
-        "The captions give few values for the axes. Switching rates span those of S7, and sensitivity goes up to the 20 "
+        "The captions give few values for the axes. Switching rates span those of S7, and sensitivity goes to the 20 "
         "of S4 and S7. The other grids are our choice.",
         "S1 is at switching rate 1 and sensitivity 20, as S4 is. S4's horizontal axis is taken to be A22. In S5 each "
         "species' sensitivity is uniform from 0 to twice the mean.",
@@ -159,7 +159,7 @@ def fig1(context: Context) -> Figure:
     advantage = np.linspace(-1, 1, 201)
     for theta in _sensitivities(context):
         left.plot(advantage, expit(-theta * advantage))
-    left.set(xlabel="growth when active minus growth when inactive", ylabel="switching probability")
+    left.set(xlabel="active minus inactive growth", ylabel="switching probability")
     _against_speed(right, context, _refuge(context))
     _circle(right, _refuge(context), ACTIVE_ONLY, "no inactive mode", "white")
     return figure
@@ -222,7 +222,8 @@ def figS4(context: Context) -> Figure:
     for ax, on in zip(grid.flat, S4_PANELS, strict=True):
         rows = points(_cross_attacks(context), attack_on_inactive=on)
         plot.sweep(rows, ax=ax, x="attack_among_inactive", by="attack_by_inactive")  # each panel needs its own legend
-        ax.set_title(f"attack on inactive {on}", fontsize="medium")
+        ax.set_title(f"A12 = {on}", fontsize="medium")
+        ax.set_xticks([0.001, 0.005, 0.01])
     return figure
 
 
