@@ -108,3 +108,12 @@ def test_the_command_draws_one_figure(tmp_path, capsys):
     assert pd.read_csv(tmp_path / "claims.csv")["id"].tolist() == ["m1", "m2", "m3"]
     assert [path.name for path in tmp_path.glob("*.png")] == ["fig1.png"]
     assert "26 runs, 0 failed" in capsys.readouterr().out
+
+
+def test_a_dask_cluster_gives_the_same_verdicts(tmp_path):
+    distributed = pytest.importorskip("distributed")
+    with distributed.Client(processes=False, protocol="inproc", dashboard_address=None, n_workers=1) as client:
+        context = Context(TOY, tmp_path / "dask", "full", 12, scheduler=client)
+        remote = carry_out(context, ["fig1", "fig2"])
+    local = carry_out(Context(TOY, tmp_path / "threads", "full", 12), ["fig1", "fig2"])
+    pd.testing.assert_frame_equal(remote.claims, local.claims)
