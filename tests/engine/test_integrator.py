@@ -71,8 +71,8 @@ def test_forgetting_removed_species_changes_no_survivor(seed):
 def test_faded_links_are_forgotten_without_trace():
     web = FoodWeb(["good", "doomed", "grazer"], ["good", "doomed"], ["grazer", "grazer"])
     model = Model("berec2010", web, parameters={"growth": [1, -1, 0], "foraging_rate": 2, "attack": 3, "initial": 0.5})
-    ours, twin = (simulate(model, t_end=150, rtol=1e-10, solver=solver) for solver in ("auto", "scipy"))
-    assert twin.state[-1] < 1e-30 < ours.state[-1] < 1e-17
+    ours, twin = (simulate(model, t_end=600, rtol=1e-10, solver=solver) for solver in ("auto", "scipy"))
+    assert 1e10 * twin.state[-1] < ours.state[-1] < 1e-17
     assert ours.state[:3] == pytest.approx(twin.state[:3], rel=1e-7)
 
 
@@ -169,3 +169,23 @@ def test_everything_can_die(solver):
     final = simulate(model, solver=solver).final
     assert (final["density"] == 0).all()
     assert final["extinction_time"].tolist() == pytest.approx([(np.log(0.5e12) - np.log(1.25)) / 2, 0], rel=1e-5)
+
+
+def test_slow_drift_through_a_hopf_point_ends_in_cycles():
+    """Long stiff steps would stay on the equilibrium after it has lost its stability, at K = 5.6."""
+
+    class Enrichment(Part):
+        soil = State(per=WEB, initial=3)
+
+        def equations(self, m):
+            m.change(self.soil, 2e-5)
+            m.capacity *= self.soil
+
+    parameters = {"efficiency": 0.45, "mortality": 0.314, "initial": 1}
+    model = Model("rosenzweig_macarthur", chain(2), behaviours=[Enrichment], parameters=parameters)
+    late = np.linspace(2e5 - 200, 2e5, 801)
+    ranges = {
+        s: np.ptp(simulate(model, t_end=2e5, times=late, solver=s).trajectory["s1"]) for s in ("auto", "explicit")
+    }
+    assert ranges["auto"] == pytest.approx(ranges["explicit"], rel=0.01)
+    assert ranges["auto"] > 1

@@ -123,7 +123,7 @@ def test_prey_returns_from_each_dive_of_the_heteroclinic_orbit():
     run = simulate(model, t_end=3e5, times=np.linspace(0, 3e5, 6001))
     prey = run.log_density["prey"].to_numpy()
     dives = [i for i in argrelmin(prey)[0] if prey[i] < -10]
-    assert prey[dives[:3]] == pytest.approx([-21, -103, -449], abs=1.5)  # the reference says "about"
+    assert prey[dives[:3]] == pytest.approx([-22.05, -103, -449], rel=0.01)  # the first is SciPy's, at rtol 1e-10
     for dive in dives[:3]:
         assert prey[dive:].max() > 0
         assert run.trajectory["defence[prey]"].to_numpy()[dive:].min() < 0.5

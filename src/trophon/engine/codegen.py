@@ -1,7 +1,12 @@
 """Writes scheduled loops as LLVM code that handles four elements at a time.
 
-Each domain has a table. Element i keeps its value for slot j at (i // 4) * 4 * width + 4 * j + i % 4, so one pointer
-reaches all that a loop needs. Maps hold such offsets. Padding points to a spare block that nothing reads.
+Each domain has a table. Place i keeps its value for slot j at (i // 4) * 4 * width + 4 * j + i % 4, so one pointer
+reaches all that a loop needs. No value is ever fetched lane by lane, because the four places of a group are either
+
+- a tile of one web: the links from four neighbouring resources to one consumer; or
+- the same species or link in four webs that lie side by side.
+
+Maps hold one offset for each group. Places that hold nothing have 0 in the slot USED, and add nothing to a sum.
 """
 
 import math
@@ -11,14 +16,15 @@ from typing import Protocol
 from llvmlite import ir
 
 from trophon.engine.schedule import Loop, Schedule
-from trophon.equations.domains import WEB, Domain, Map
+from trophon.equations.domains import ENDS, WEB, Domain, Map, whole
 from trophon.equations.expression import Expr
 
 LANES = 4
+USED = "used"
 DOUBLE, INT, WORD = ir.DoubleType(), ir.IntType(32), ir.IntType(64)
 VECTOR, WORDS = ir.VectorType(DOUBLE, LANES), ir.VectorType(WORD, LANES)
 # (y, rates, active, tables, offsets, layout)
-SIGNATURE = ir.FunctionType(ir.VoidType(), [DOUBLE.as_pointer()] * 4 + [INT.as_pointer(), WORD.as_pointer()])
+SIGNATURE = ir.FunctionType(ir.VoidType(), [DOUBLE.as_pointer()] * 4 + [WORD.as_pointer()] * 2)
 
 
 class Memory(Protocol):
@@ -30,9 +36,9 @@ class Memory(Protocol):
     slots: dict[Domain, dict[object, int]]
 
 
-def write_function(module: ir.Module, name: str, schedule: Schedule, memory: Memory, *, rates: bool) -> None:
-    """With `rates`, result i goes to state i's rate, masked by `active`; otherwise to the slot (name, i)."""
-    _Writer(module, name, schedule, memory, rates).write()
+def write_function(module: ir.Module, name: str, schedule: Schedule, memory: Memory, *, side_by_side: bool) -> None:
+    """Result i goes to the slot (name, i) if there is one, and else to state i's rate, masked by `active`."""
+    _Writer(module, name, schedule, memory, side_by_side).write()
 
 
 def constant(value: float) -> ir.Constant:
@@ -48,6 +54,12 @@ def intrinsic(builder: ir.IRBuilder, name: str, *args: ir.Value) -> ir.Value:
 def splat(builder: ir.IRBuilder, value: ir.Value) -> ir.Value:
     first = builder.insert_element(constant(0), value, INT(0))
     return builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(INT, LANES), [0] * LANES))
+
+
+def sum_of_lanes(builder: ir.IRBuilder, value: ir.Value) -> ir.Value:
+    low, high = (builder.shuffle_vector(value, value, ir.Constant(ir.VectorType(INT, 2), h)) for h in ([0, 1], [2, 3]))
+    pair = builder.fadd(low, high)
+    return builder.fadd(builder.extract_element(pair, INT(0)), builder.extract_element(pair, INT(1)))
 
 
 def vector_exp(builder: ir.IRBuilder, x: ir.Value) -> ir.Value:
@@ -89,8 +101,8 @@ def _operation(builder: ir.IRBuilder, op: str, args: Sequence[ir.Value]) -> ir.V
 
 
 class _Writer:
-    def __init__(self, module: ir.Module, name: str, schedule: Schedule, memory: Memory, rates: bool) -> None:
-        self.name, self.schedule, self.memory, self.rates = name, schedule, memory, rates
+    def __init__(self, module: ir.Module, name: str, schedule: Schedule, memory: Memory, side_by_side: bool) -> None:
+        self.name, self.schedule, self.memory, self.side_by_side = name, schedule, memory, side_by_side
         function = ir.Function(module, SIGNATURE, name)
         function.attributes.add("nounwind")
         for argument in function.args:
@@ -125,7 +137,7 @@ class _Writer:
         self.i = b.phi(WORD)
         self.i.add_incoming(WORD(0), before)
         self.values: dict[Expr, ir.Value] = {}
-        self.targets: dict[Map, list[ir.Value]] = {}
+        self.targets: dict[Map, ir.Value] = {}
 
     def _close(self, over: Domain) -> None:
         b = self.builder
@@ -142,23 +154,25 @@ class _Writer:
             if expr.op == "coordinate":
                 value = self._load(self._state(self.y, self.memory.states.index(expr.data)))
             elif expr.op == "gather":
-                value = constant(0)
-                for lane, address in enumerate(self._far(expr.data, expr.args[0])):
-                    value = b.insert_element(value, b.load(address), INT(lane))
+                value = self._fetch(expr.data, expr.args[0])
             else:
                 value = _operation(b, expr.op, [self._read(arg, over) for arg in expr.args])
             self.values[expr] = value
         # Reads come first and writes last, since the compiler cannot tell that they never overlap.
         terms = {expr: self._read(expr.args[0], over) for expr in loop.nodes if expr.op == "sum"}
         results = {position: self._read(self.schedule.results[position][0], over) for position in loop.results}
+        used = self._load(self._slot(over, USED))
         for expr in loop.nodes:
             if expr in terms:
-                for lane, address in enumerate(self._far(expr.data, expr)):
-                    b.store(b.fadd(b.load(address), b.extract_element(terms[expr], INT(lane))), address)
+                address, term = self._far(expr.data, expr), _operation(b, "where", [used, terms[expr], constant(0)])
+                if self._is_wide(expr.data):
+                    self._store(b.fadd(self._load(address), term), address)
+                else:
+                    b.store(b.fadd(b.load(address), sum_of_lanes(b, term)), address)
             elif expr in self.schedule.stored:
                 self._store(self.values[expr], self._slot(over, expr))
         for position, value in results.items():
-            if self.rates:
+            if (self.name, position) not in self.memory.slots[over]:
                 masked = _operation(b, "where", [self._load(self._state(self.active, position)), value, constant(0)])
                 self._store(masked, self._state(self.out, position))
             else:
@@ -169,23 +183,28 @@ class _Writer:
             return constant(expr.data)
         if expr in self.values:
             return self.values[expr]
-        if expr.per == over:
-            return self._load(self._slot(over, expr))
-        address = self.builder.gep(self.table[WEB], [WORD(LANES * self.memory.slots[WEB][expr])])
-        return splat(self.builder, self.builder.load(address))
+        return self._load(self._slot(over, expr)) if expr.per == over else self._fetch(whole(over), expr)
+
+    def _is_wide(self, by: Map) -> bool:
+        """Whether a group's four places have four targets, and not one."""
+        return self.side_by_side or (by.target != WEB and by == ENDS[by.source][0])
+
+    def _fetch(self, by: Map, expr: Expr) -> ir.Value:
+        address = self._far(by, expr)
+        return self._load(address) if self._is_wide(by) else splat(self.builder, self.builder.load(address))
 
     def _slot(self, over: Domain, key: object) -> ir.Value:
         b, slots = self.builder, self.memory.slots[over]
         return b.gep(b.gep(self.table[over], [b.mul(self.i, WORD(len(slots)))]), [WORD(LANES * slots[key])])
 
-    def _far(self, by: Map, key: Expr) -> list[ir.Value]:
-        """Where the four current elements' targets keep a value."""
-        b = self.builder
-        if by not in self.targets:
-            here = b.gep(self.offsets[by], [self.i])
-            self.targets[by] = [b.zext(b.load(b.gep(here, [WORD(lane)])), WORD) for lane in range(LANES)]
-        slot = WORD(LANES * self.memory.slots[by.target][key])
-        return [b.gep(b.gep(self.table[by.target], [offset]), [slot]) for offset in self.targets[by]]
+    def _far(self, by: Map, key: Expr) -> ir.Value:
+        """Where the current group's targets keep a value."""
+        b, table = self.builder, self.table[by.target]
+        if by.target != WEB:
+            if by not in self.targets:
+                self.targets[by] = b.load(b.gep(self.offsets[by], [b.lshr(self.i, WORD(2))]))
+            table = b.gep(table, [self.targets[by]])
+        return b.gep(table, [WORD(LANES * self.memory.slots[by.target][key])])
 
     def _state(self, vector: ir.Value, position: int) -> ir.Value:
         return self.builder.gep(self.builder.gep(vector, [self.start[position]]), [self.i])

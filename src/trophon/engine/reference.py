@@ -3,20 +3,16 @@
 import numpy as np
 from scipy.integrate import solve_ivp, trapezoid
 
-from trophon.engine.settings import Settings, Solution
+from trophon.engine.settings import Request, Solution
 from trophon.equations.domains import SPECIES, WEB
 from trophon.equations.dynamics import Dynamics
 
 SAMPLES = 4001  # of the window, for averages
 
 
-def solve_with_scipy(
-    dynamics: Dynamics, start: np.ndarray, settings: Settings, *, times: np.ndarray | None, averages: bool
-) -> Solution:
-    species = dynamics.web.n_species
-    floor = settings.log_threshold if settings.extinction == "remove" else -np.inf
-    times = np.empty(0) if times is None else times
-    window = np.linspace(settings.t_end * (1 - settings.window), settings.t_end, SAMPLES * averages)
+def solve_with_scipy(dynamics: Dynamics, start: np.ndarray, request: Request) -> Solution:
+    species, settings, times, floor = dynamics.web.n_species, request.settings, request.times, request.floor
+    window = np.linspace(request.window_start, settings.t_end, SAMPLES) if request.averages else np.empty(0)
     wanted = np.concatenate([times, window])
     found = np.full((len(wanted), len(start)), np.nan)
     solution = Solution(start.copy(), np.full(species, np.nan), 0.0, 0)
@@ -60,7 +56,7 @@ def solve_with_scipy(
         y[active], solution.t, solution.steps = piece.y[:, -1], piece.t[-1], solution.steps + len(piece.t) - 1
 
     solution.trajectory = found[: len(times)][~np.isnan(found[: len(times), 0])]
-    if averages and not solution.failure:
+    if request.averages and not solution.failure:
         samples = [dynamics.outputs(row) for row in found[len(times) :]]
         for name, output in dynamics.system.outputs.items():
             if output.per in (WEB, SPECIES):

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from dataclasses import dataclass, field
 
-from trophon.equations.domains import Domain
+from trophon.equations.domains import ENDS, Domain
 from trophon.equations.expression import Expr, walk
 
 
@@ -28,6 +28,7 @@ class Schedule:
 
         def place(over: Domain, args: tuple[Expr, ...], gathers: bool = False) -> tuple[int, Loop]:
             turn = max((self._ready(arg, over, gathers) for arg in args), default=0)
+            turn += (turn + _height(over)) % 2  # species and links take turns, so no two passes over one are adjacent
             for arg in args:
                 if not arg.dynamic:
                     if arg.op != "constant":
@@ -50,3 +51,7 @@ class Schedule:
         if not expr.dynamic:
             return 0
         return self._turn[expr] + (gathers or expr.op == "sum" or expr.per != over)
+
+
+def _height(domain: Domain) -> int:
+    return 1 + _height(ENDS[domain][0].target) if domain in ENDS else 0

@@ -52,6 +52,25 @@ class Settings:
         return math.log(self.threshold) if self.threshold else -math.inf
 
 
+@dataclass(frozen=True)
+class Request:
+    """A run's settings, and what is wanted of it besides its final state."""
+
+    settings: Settings
+    times: np.ndarray  # at which to record the state
+    averages: bool  # of the outputs, over the window
+    stop_at_loss: bool
+
+    @property
+    def floor(self) -> float:
+        """The log density at which a species is removed."""
+        return self.settings.log_threshold if self.settings.extinction == "remove" else -math.inf
+
+    @property
+    def window_start(self) -> float:
+        return self.settings.t_end * (1 - self.settings.window) if self.averages else math.inf
+
+
 @dataclass
 class Solution:
     """States are in the solver's coordinates, one after another; the log densities come first."""

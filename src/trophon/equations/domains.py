@@ -35,6 +35,9 @@ LINK = Domain("link", lambda web: web.n_links, lambda web: tuple(web.link_names)
 RESOURCE = Map("resource", LINK, SPECIES, lambda web: web.resources)
 CONSUMER = Map("consumer", LINK, SPECIES, lambda web: web.consumers)
 
+# The two maps that tell apart the elements of each domain of links or pairs
+ENDS = {LINK: (RESOURCE, CONSUMER)}
+
 
 def whole(domain: Domain) -> Map:
     """The map that gathers all of a domain into one value."""
@@ -60,7 +63,8 @@ def pairs(name: str, of: Domain, groups: Map | Callable[[FoodWeb], np.ndarray]) 
         return tuple(f"{names[first]},{names[second]}" for first, second in members(web).T)
 
     domain = Domain(name, size, labels, groups if isinstance(groups, Map) else None)
-    return (
+    ENDS[domain] = (
         Map(f"first of {name}", domain, of, lambda web: members(web)[0]),
         Map(f"second of {name}", domain, of, lambda web: members(web)[1]),
     )
+    return ENDS[domain]

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from trophon.engine.settings import Settings, Solution
+from trophon.engine.settings import Request, Settings, Solution
 from trophon.errors import InputError, RunFailed
 from trophon.models.model import Model
 
@@ -104,31 +104,32 @@ def simulate(model: Model, *, times: ArrayLike | None = None, start: ArrayLike |
     )
 
 
-def advance(
-    model: Model,
+def advance(model: Model, settings: Settings, start: np.ndarray, **options: Any) -> Simulation:
+    """Run from solver coordinates, such as another run's `_solution.final`, so that no digit is lost."""
+    return advance_all([model], settings, [start], **options)[0]
+
+
+def advance_all(
+    models: Sequence[Model],
     settings: Settings,
-    start: np.ndarray,
+    starts: Sequence[np.ndarray] | None = None,
     *,
     times: np.ndarray | None = None,
     averages: bool = False,
     stop_at_loss: bool = False,
-) -> Simulation:
-    """Run from solver coordinates, such as another run's `_solution.final`, so that no digit is lost."""
-    times, dynamics = np.empty(0) if times is None else times, model._dynamics
+) -> list[Simulation]:
+    """Run models that share their equations. Each gives what it would alone, but small ones go faster together."""
+    request = Request(
+        settings, np.empty(0) if times is None else np.asarray(times, dtype=float), averages, stop_at_loss
+    )
+    dynamics = [model._dynamics for model in models]
+    starts = starts or [one.start() for one in dynamics]
     if settings.solver == "scipy":
         from trophon.engine.reference import solve_with_scipy
 
-        solution = solve_with_scipy(dynamics, start, settings, times=times, averages=averages)
+        solutions = [solve_with_scipy(one, start, request) for one, start in zip(dynamics, starts, strict=True)]
     else:
         from trophon.engine.solve import solve
 
-        kernel = model._recipe.variant.kernel
-        solution = solve(
-            kernel, dynamics.setting, start, settings, times=times, averages=averages, stop_at_loss=stop_at_loss
-        )
-    return Simulation(model, settings, solution, times)
-
-
-def advance_all(models: Sequence[Model], settings: Settings, **options: Any) -> list[Simulation]:
-    """Run models of one recipe from their initial values."""
-    return [advance(model, settings, model._dynamics.start(), **options) for model in models]
+        solutions = solve(models[0]._recipe.variant.kernel, [one.setting for one in dynamics], starts, request)
+    return [Simulation(model, settings, solved, request.times) for model, solved in zip(models, solutions, strict=True)]

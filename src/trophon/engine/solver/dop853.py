@@ -3,14 +3,25 @@
 Hairer, Norsett & Wanner (1993), Solving Ordinary Differential Equations I, 2nd edition, section II.10.
 """
 
+from typing import Any
+
 import numpy as np
 
-from trophon.engine.solver.machine import Pointer, compiled, fma, load, shift, splat, store
-from trophon.engine.solver.work import Work, rates, scaled_error
+from trophon.engine.solver.machine import (
+    Pointer,
+    add_square,
+    combinations,
+    compiled,
+    load,
+    shift,
+    splat,
+    tolerance_weight,
+)
+from trophon.engine.solver.work import Work, error_norm, rates
 
-ORDER, STAGES = 8, 12
+STAGES = 12
 # fmt: off
-_ROWS = (
+A = (
     (),
     (0.05260015195876773,),
     (0.0197250569845379, 0.0591751709536137),
@@ -29,42 +40,33 @@ _ROWS = (
     (2.273310147516538, 0.0, 0.0, -10.53449546673725, -2.0008720582248625, -17.9589318631188, 27.94888452941996,
      -2.8589982771350235, -8.87285693353063, 12.360567175794303, 0.6433927460157636),
 )
-B = np.array([0.054293734116568765, 0.0, 0.0, 0.0, 0.0, 4.450312892752409, 1.8915178993145003, -5.801203960010585,
-              0.3111643669578199, -0.1521609496625161, 0.20136540080403034, 0.04471061572777259])
-E3 = np.array([-0.18980075407240762, 0.0, 0.0, 0.0, 0.0, 4.450312892752409, 1.8915178993145003, -5.801203960010585,
-               -0.4226823213237919, -0.1521609496625161, 0.20136540080403034, 0.02265179219836082])
-E5 = np.array([0.01312004499419488, 0.0, 0.0, 0.0, 0.0, -1.2251564463762044, -0.4957589496572502, 1.6643771824549864,
-               -0.35032884874997366, 0.3341791187130175, 0.08192320648511571, -0.022355307863886294])
+B = [0.054293734116568765, 0.0, 0.0, 0.0, 0.0, 4.450312892752409, 1.8915178993145003, -5.801203960010585,
+              0.3111643669578199, -0.1521609496625161, 0.20136540080403034, 0.04471061572777259]
+E3 = [-0.18980075407240762, 0.0, 0.0, 0.0, 0.0, 4.450312892752409, 1.8915178993145003, -5.801203960010585,
+               -0.4226823213237919, -0.1521609496625161, 0.20136540080403034, 0.02265179219836082]
+E5 = [0.01312004499419488, 0.0, 0.0, 0.0, 0.0, -1.2251564463762044, -0.4957589496572502, 1.6643771824549864,
+               -0.35032884874997366, 0.3341791187130175, 0.08192320648511571, -0.022355307863886294]
 # fmt: on
-A = np.array([row + (0.0,) * (STAGES - len(row)) for row in _ROWS])
+_combine = combinations([*A, B, E5, E3])
 
 
 @compiled
-def explicit_step(w: Work, h: float, out: Pointer) -> float:
-    """Step from `w.y` to `out`, and return the error over its tolerance."""
-    n = w.run.n
+def step_lanes(w: Work, h: Any, out: Pointer) -> tuple[Any, Any]:
+    """Step from `w.y` to `out`, each lane by its own `h`. Returns each lane's two sums of squared errors."""
     for s in range(1, STAGES):
-        first = 1 if s < 5 else 3  # the later stages do not use the second and third
-        for i in range(0, n, 4):
-            slope = fma(A[s, 0], load(w.f, i), splat(0.0))
-            for j in range(first, s):
-                slope = fma(A[s, j], load(w.k, j * n + i), slope)
-            store(w.stage, i, fma(h, slope, load(w.y, i)))
-        rates(w, w.stage, shift(w.k, s * n))
-    for i in range(0, n, 4):
-        f, zero = load(w.f, i), splat(0.0)
-        slope, fifth, third = fma(B[0], f, zero), fma(E5[0], f, zero), fma(E3[0], f, zero)
-        for j in range(5, STAGES):
-            k = load(w.k, j * n + i)
-            slope, fifth, third = fma(B[j], k, slope), fma(E5[j], k, fifth), fma(E3[j], k, third)
-        store(out, i, fma(h, slope, load(w.y, i)))
-        store(w.stage, i, fifth)
-        store(w.k, i, third)
-    return combined_error(h, scaled_error(w, w.stage), scaled_error(w, w.k))
+        _combine(s, w.stage, w.y, h, w.f, w.n)
+        rates(w, w.stage, shift(w.f, s * w.n))
+    _combine(STAGES, out, w.y, h, w.f, w.n)
+    errors = shift(w.k, w.n)  # the second and third stages are no longer needed
+    _combine(STAGES + 1, w.k, w.zeros, h, w.f, w.n)
+    _combine(STAGES + 2, errors, w.zeros, h, w.f, w.n)
+    fifth = third = splat(0.0)
+    for i in range(0, w.n, 4):
+        weight = tolerance_weight(load(w.y, i))
+        fifth, third = add_square(fifth, load(w.k, i), weight), add_square(third, load(errors, i), weight)
+    return fifth, third
 
 
 @compiled
-def combined_error(h: float, fifth: float, third: float) -> float:
-    if not third < 1e150:
-        return np.inf
-    return h * fifth**2 / np.sqrt(fifth**2 + 0.01 * third**2 + 1e-300)
+def explicit_error(w: Work, fifth: float, third: float) -> float:
+    return error_norm(w, fifth**2 / (fifth + 0.01 * third + 1e-300)) if third < 1e150 else np.inf

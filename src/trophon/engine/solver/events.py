@@ -6,11 +6,10 @@ trajectory or a measure never changes the run.
 
 import numpy as np
 
-from trophon.engine.solver.linear import Linear
 from trophon.engine.solver.machine import Pointer, compiled, shift
-from trophon.engine.solver.plan import SPECIES, Plan
+from trophon.engine.solver.plan import OUTPUTS, SPECIES, WEB, Plan
 from trophon.engine.solver.stepping import step
-from trophon.engine.solver.work import Work, fill_slots, offset, rates
+from trophon.engine.solver.work import Work, fill_slots, rates, slot_of
 
 # Three-point Gauss-Legendre quadrature on (0, 1)
 NODES = 0.5 + np.sqrt(0.15) * np.array([-1.0, 0.0, 1.0])
@@ -29,8 +28,9 @@ def lowest(w: Work, y: Pointer) -> int:
 
 
 @compiled
-def may_dip(w: Work, h: float, y: Pointer, f: Pointer) -> bool:
+def may_dip(w: Work, h: float) -> bool:
     """Whether a species could go below the threshold and return within the step: do its tangents meet there?"""
+    y, f = w.y_next, w.f_next
     for i in range(w.size[SPECIES]):
         if w.f[i] < 0.0 < f[i] and y[i] >= w.run.floor:
             meeting = min(h, max(0.0, (y[i] - h * f[i] - w.y[i]) / (w.f[i] - f[i])))
@@ -40,9 +40,9 @@ def may_dip(w: Work, h: float, y: Pointer, f: Pointer) -> bool:
 
 
 @compiled
-def first_crossing(w: Work, plan: Plan, s: Linear, stiff: bool, h: float, y: Pointer, f: Pointer) -> float:
+def first_crossing(w: Work, plan: Plan, h: float) -> float:
     """Shorten a step that ends below the threshold so that it ends on it: Newton's method, inside a bracket."""
-    low, high = 0.0, h
+    low, high, y, f = 0.0, h, w.y_next, w.f_next
     for _ in range(60):
         i = lowest(w, y)
         gap = y[i] - w.run.floor
@@ -52,7 +52,7 @@ def first_crossing(w: Work, plan: Plan, s: Linear, stiff: bool, h: float, y: Poi
         h -= gap / f[i]
         if not low < h < high:
             h = (low + high) / 2
-        step(w, plan, s, stiff, h, y)
+        step(w, plan, w.run.stiff, h, y)
         rates(w, y, f)
     return h
 
@@ -64,23 +64,44 @@ def crossing_tolerance(w: Work) -> float:
 
 @compiled
 def snapshot(w: Work, y: Pointer, out: Pointer) -> None:
-    """Write the states in the caller's order. Dropped links keep what was last written."""
-    for i in range(w.run.n):
+    """Write the states in the caller's order. Forgotten ones keep what was last written."""
+    for i in range(w.n):
         if w.origin[i] >= 0:
             out[w.origin[i]] = y[i]
 
 
 @compiled
-def observe(w: Work, plan: Plan, y: Pointer, weight: float, moments: np.ndarray) -> None:
-    """Add one weighted sample of every output (Welford's update)."""
-    fill_slots(w, 2, y)
+def look_inside(w: Work, plan: Plan, end: float) -> None:
+    """Record the times, and average over the part of the window, that fall between now and `end`."""
+    run, job = w.run, w.job
+    while job.times[run.recorded] <= end:
+        h, row = job.times[run.recorded] - run.t, shift(job.trajectory, run.recorded * run.length)
+        if h > 0:
+            step(w, plan, run.stiff, h, w.side)
+        for i in range(run.length):
+            row[i] = job.state[i]
+        snapshot(w, w.side if h > 0 else w.y, row)
+        run.recorded += 1
+    if end > run.window:
+        start = max(run.t, run.window)
+        for node in range(len(NODES)):
+            step(w, plan, run.stiff, start - run.t + NODES[node] * (end - start), w.side)
+            _observe(w, plan, WEIGHTS[node] * (end - start))
+
+
+@compiled
+def _observe(w: Work, plan: Plan, weight: float) -> None:
+    """Add one weighted sample of every output (Welford's update). A forgotten species counts as 0."""
+    fill_slots(w, OUTPUTS, w.side)
     w.run.observed += weight
-    for output in range(len(plan.outputs)):
-        values = shift(w.tables, w.table_start[SPECIES] + 4 * plan.outputs[output])
-        for i in range(w.size[SPECIES]):
-            value = values[offset(plan.domains[SPECIES].width, i)]
-            change = value - moments[output, MEAN, i]
-            moments[output, MEAN, i] += change * (weight / w.run.observed)
-            moments[output, SQUARES, i] += weight * change * (value - moments[output, MEAN, i])
-            moments[output, LOWEST, i] = min(moments[output, LOWEST, i], value)
-            moments[output, HIGHEST, i] = max(moments[output, HIGHEST, i], value)
+    species = w.job.sizes[SPECIES]
+    for o in range(len(plan.outputs)):
+        output = plan.outputs[o]
+        for i in range(species):
+            place = 0 if output.domain == WEB else w.species[i]
+            value = slot_of(w, plan, output.domain, place)[4 * output.slot] if place >= 0 else 0.0
+            moments = shift(w.job.moments, 4 * (o * species + i))
+            change = value - moments[MEAN]
+            moments[MEAN] += change * (weight / w.run.observed)
+            moments[SQUARES] += weight * change * (value - moments[MEAN])
+            moments[LOWEST], moments[HIGHEST] = min(moments[LOWEST], value), max(moments[HIGHEST], value)

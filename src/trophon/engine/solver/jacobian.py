@@ -2,47 +2,48 @@
 
 import numpy as np
 
-from trophon.engine.solver.machine import Pointer, clear, compiled, fma, load, shift, store
-from trophon.engine.solver.plan import Plan
-from trophon.engine.solver.work import Work, fill_slots, offset
+from trophon.engine.solver.linear import Linear
+from trophon.engine.solver.machine import clear, compiled, fma, load, shift, store
+from trophon.engine.solver.plan import SLOPES, WEB, Plan
+from trophon.engine.solver.work import Work, ends_of, fill_slots, offset, slot_of
 
 
 @compiled
-def assemble(w: Work, plan: Plan, matrix: Pointer, row_start: Pointer) -> None:
-    """Fill `matrix` with rows of length n: first the Jacobian's, then the gradient of each sum."""
-    n = rows = w.run.n
+def assemble(w: Work, plan: Plan, s: Linear) -> None:
+    """Fill `s.jacobian`: first a row for each moving state, then the gradient of each sum."""
+    rows = w.moving
     for r in range(len(plan.rows)):
-        row_start[r] = w.state_start[r] if r < plan.states else rows
+        w.row_start[r] = w.state_start[r] if r < plan.states else rows
         rows += 0 if r < plan.states else w.size[plan.rows[r].domain]
-    clear(matrix, rows * n)
-    fill_slots(w, 1, w.y)
+    clear(s.jacobian, rows * s.height)
+    fill_slots(w, SLOPES, w.y)
     for b in range(len(plan.blocks)):
         block = plan.blocks[b]
-        slopes, width = shift(w.tables, w.table_start[block.over] + 4 * block.slot), plan.domains[block.over].width
-        into, first, second = _map(w, block.into), _map(w, block.first), _map(w, block.second)
-        is_single = plan.rows[block.source].domain == 0
-        has_into, has_first, has_second = block.into >= 0, block.first >= 0, block.second >= 0
-        target_start, source_start, is_state = (
-            row_start[block.target],
-            row_start[block.source],
-            block.source < plan.states,
+        table, width, slot = slot_of(w, plan, block.over, 0), plan.domains[block.over].width, 4 * block.slot
+        into, first, second = (
+            ends_of(w, max(block.into, 0)),
+            ends_of(w, max(block.first, 0)),
+            ends_of(w, max(block.second, 0)),
         )
+        has_into, has_first, has_second = block.into >= 0, block.first >= 0, block.second >= 0
+        to_web, from_web = plan.rows[block.target].domain == WEB, plan.rows[block.source].domain == WEB
+        to_state, from_state = block.target < plan.states, block.source < plan.states
+        target_start, source_start = w.row_start[block.target], w.row_start[block.source]
         for e in range(w.size[block.over]):
-            slope = slopes[offset(width, e)]
+            slope = table[offset(width, e) + slot]
             # Infinite slopes belong to empty sums and to absent species, which have no effect.
-            if not 0.0 < abs(slope) < np.inf:
+            if not (table[offset(width, e)] and 0.0 < abs(slope) < np.inf):
                 continue
-            source = first[e] if has_first else 0 if is_single else e
+            target = target_start + (into[e] if has_into else 0 if to_web else e)
+            source = first[e] if has_first else 0 if from_web else e
             source = source_start + (second[source] if has_second else source)
-            row = shift(matrix, n * (target_start + (into[e] if has_into else e)))
-            if is_state:
+            target, source = w.rank[target] if to_state else target, w.rank[source] if from_state else source
+            if target < 0 or source < 0:
+                continue
+            row = shift(s.jacobian, s.height * target)
+            if from_state:
                 row[source] += slope
             else:
-                gradient = shift(matrix, n * source)
-                for i in range(0, n, 4):
+                gradient = shift(s.jacobian, s.height * source)
+                for i in range(0, s.height, 4):
                     store(row, i, fma(slope, load(gradient, i), load(row, i)))
-
-
-@compiled
-def _map(w: Work, by: int) -> Pointer:
-    return shift(w.ends, w.map_start[max(by, 0)])

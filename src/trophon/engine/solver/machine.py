@@ -3,19 +3,27 @@
 Webs are small, so the set-up of a NumPy-style array or of an auto-vectorised loop costs more than the work.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
 from llvmlite import ir
 from numba import extending, njit, types
+from numba.core import cgutils
 from numba.extending import models, register_model
 
 from trophon.engine import codegen
 
 Pointer: TypeAlias = Any
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 intrinsic: Callable[..., Any] = extending.intrinsic
-compiled: Callable[..., Any] = njit(**_OPTIONS)
+
+
+def compiled(function: Callable[..., Any]) -> Any:
+    """A function for compiled callers only. Numba would compile it anew for each constant that it is passed."""
+    options: dict[str, Any] = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    dispatcher = njit(**options)(function)
+    template = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda args, keywords: template(tuple(map(types.unliteral, args)), keywords)
+    return dispatcher
 
 
 class _Vector(types.Type):
@@ -31,12 +39,33 @@ class _VectorModel(models.PrimitiveModel):
         super().__init__(manager, kind, codegen.VECTOR)
 
 
+class _Reference(types.Record):
+    pass
+
+
+@register_model(_Reference)
+class _ReferenceModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, ir.ArrayType(ir.IntType(8), kind.size).as_pointer())
+
+
+@intrinsic
+def reference(_: Any, record: Any) -> Any:
+    """The same record, as one that a tuple or a list points to and does not copy."""
+    fields = [(name, {"type": field.type, "offset": field.offset}) for name, field in record.fields.items()]
+    return _Reference(fields, record.size, record.aligned)(record), lambda context, builder, _, args: args[0]
+
+
 def _primitive(signature: Any, emit: Any) -> Any:
     return signature, lambda context, builder, _, args: emit(builder, *args)
 
 
 def _wide(builder: ir.IRBuilder, start: ir.Value, i: ir.Value) -> ir.Value:
     return builder.bitcast(builder.gep(start, [i]), codegen.VECTOR.as_pointer())
+
+
+def _load(builder: ir.IRBuilder, start: ir.Value, i: ir.Value) -> ir.Value:
+    return builder.load(_wide(builder, start, i), align=8)
 
 
 @intrinsic
@@ -49,13 +78,25 @@ def pointer(_: Any, array: Any) -> Any:
 
 
 @intrinsic
+def borrowed(_: Any, array: Any) -> Any:
+    """The same array without reference counting, which is slow on every step. The caller must keep it alive."""
+
+    def emit(context: Any, builder: ir.IRBuilder, _: Any, args: Any) -> Any:
+        view = context.make_array(array)(context, builder, args[0])
+        view.meminfo = ir.Constant(view.meminfo.type, None)
+        return view._getvalue()
+
+    return array(array), emit
+
+
+@intrinsic
 def shift(_: Any, start: Any, i: Any) -> Any:
     return _primitive(start(start, types.int64), lambda b, start, i: b.gep(start, [i]))
 
 
 @intrinsic
 def load(_: Any, start: Any, i: Any) -> Any:
-    return _primitive(vector(start, types.int64), lambda b, start, i: b.load(_wide(b, start, i), align=8))
+    return _primitive(vector(start, types.int64), _load)
 
 
 @intrinsic
@@ -74,11 +115,62 @@ def splat(_: Any, value: Any) -> Any:
 
 @intrinsic
 def fma(_: Any, a: Any, x: Any, y: Any) -> Any:
-    """a x + y, for a number a."""
+    """a x + y, where a is a vector or a number."""
+
+    def emit(builder: ir.IRBuilder, factor: ir.Value, *rest: ir.Value) -> ir.Value:
+        return codegen.intrinsic(builder, "fmuladd", factor if a == vector else codegen.splat(builder, factor), *rest)
+
+    return _primitive(vector(vector if a == vector else types.float64, vector, vector), emit)
+
+
+@intrinsic
+def tolerance_weight(_: Any, y: Any) -> Any:
+    """1 / (1 + |y|)."""
+    one = codegen.constant(1)
+    return _primitive(vector(vector), lambda b, y: b.fdiv(one, b.fadd(one, codegen.intrinsic(b, "fabs", y))))
+
+
+@intrinsic
+def add_square(_: Any, total: Any, x: Any, weight: Any) -> Any:
+    """total + (x weight)^2."""
     return _primitive(
-        vector(types.float64, vector, vector),
-        lambda b, a, x, y: codegen.intrinsic(b, "fmuladd", codegen.splat(b, a), x, y),
+        vector(vector, vector, vector),
+        lambda b, total, x, weight: codegen.intrinsic(b, "fmuladd", *[b.fmul(x, weight)] * 2, total),
     )
+
+
+@intrinsic
+def sum_of_lanes(_: Any, x: Any) -> Any:
+    return _primitive(types.float64(vector), codegen.sum_of_lanes)
+
+
+def combinations(rows: Sequence[Sequence[float]]) -> Any:
+    """The function (r, out, y, h, k, n) that sets out = y + h x the sum of rows[r][j] x k_j, for vectors of length n.
+
+    Each row has a loop of its own, which keeps its weights in registers and skips its zeros.
+    """
+
+    def emit(context: Any, builder: ir.IRBuilder, _: Any, args: Any) -> Any:
+        r, out, y, h, k, n = args
+        after = builder.append_basic_block()
+        switch = builder.switch(r, after)
+        for number, row in enumerate(rows):
+            switch.add_case(r.type(number), case := builder.append_basic_block())
+            builder.position_at_end(case)
+            terms = [(weight, builder.gep(k, [builder.mul(n, n.type(j))])) for j, weight in enumerate(row) if weight]
+            with cgutils.for_range_slice(builder, n.type(0), n, n.type(4)) as (i, _):
+                total = codegen.constant(0)
+                for weight, k_j in terms:
+                    total = codegen.intrinsic(
+                        builder, "fmuladd", codegen.constant(weight), _load(builder, k_j, i), total
+                    )
+                total = codegen.intrinsic(builder, "fmuladd", h, total, _load(builder, y, i))
+                builder.store(total, _wide(builder, out, i), align=8)
+            builder.branch(after)
+        builder.position_at_end(after)
+        return context.get_dummy_value()
+
+    return intrinsic(lambda _, r, out, y, h, k, n: (types.none(types.int64, out, y, vector, k, types.int64), emit))
 
 
 @intrinsic

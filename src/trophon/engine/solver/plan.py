@@ -5,24 +5,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-SPECIES, LINK = 1, 2  # domains; any later one is made of pairs
-RESOURCE, CONSUMER = 0, 1  # maps
+WEB, SPECIES, LINK = range(3)  # domains; any later one is made of pairs
+RESOURCE, CONSUMER = range(2)  # maps; each domain from LINK on has two, in the same order
+RATES, SLOPES, OUTPUTS, SIDE_BY_SIDE = range(4)  # functions
 
 
 class Plan(NamedTuple):
-    functions: np.ndarray  # addresses of the rates, the slopes and the outputs
-    pruning: np.ndarray  # for each end of a link, the rule for dropping it
+    functions: np.ndarray  # addresses
+    pruning: np.ndarray  # when to drop a link that has lost its resource, one that has lost its consumer, a species
     domains: np.ndarray
     maps: np.ndarray
     rows: np.ndarray  # the states, then the sums
     states: int
     blocks: np.ndarray
-    outputs: np.ndarray  # slots in the species table
+    outputs: np.ndarray
 
 
-def encode(
-    *, functions: Sequence[int], pruning: Sequence[int], outputs: Sequence[int], states: int, **tables: Sequence[tuple]
-) -> Plan:
+def encode(*, functions: Sequence[int], pruning: Sequence[int], states: int, **tables: Sequence[tuple]) -> Plan:
     def records(table: str, fields: str) -> np.ndarray:
         names = fields.split()
         rows = [row + (-1,) * (len(names) - len(row)) for row in tables[table]]
@@ -36,5 +35,5 @@ def encode(
         records("rows", "domain owner"),
         states,
         records("blocks", "target source over slot into first second"),
-        np.array(outputs, dtype=np.int64),
+        records("outputs", "domain slot"),
     )

@@ -6,10 +6,22 @@ Steinebach (2023), BIT Numerical Mathematics 63:27.
 import numpy as np
 
 from trophon.engine.solver.jacobian import assemble
-from trophon.engine.solver.linear import Linear, factorise, measure_influence, solve
-from trophon.engine.solver.machine import Pointer, compiled, copy, fma, load, shift, store
+from trophon.engine.solver.linear import factorise, linear_space, measure_influence, solve
+from trophon.engine.solver.machine import (
+    Pointer,
+    add_square,
+    compiled,
+    copy,
+    fma,
+    load,
+    shift,
+    splat,
+    store,
+    sum_of_lanes,
+    tolerance_weight,
+)
 from trophon.engine.solver.plan import Plan
-from trophon.engine.solver.work import Work, rates, scaled_error
+from trophon.engine.solver.work import Work, error_norm, rates
 
 ORDER, STAGES = 5, 8
 GAMMA = 0.21193756319429014
@@ -42,17 +54,17 @@ A, C = (np.array([row + (0.0,) * (STAGES - len(row)) for row in rows]) for rows 
 
 
 @compiled
-def stiff_step(w: Work, plan: Plan, s: Linear, h: float, out: Pointer) -> float:
+def stiff_step(w: Work, plan: Plan, h: float, out: Pointer) -> float:
     """Step from `w.y` to `out`, and return the error over its tolerance."""
-    n = w.run.n
+    n, s = w.n, linear_space(w)
     if not w.run.fresh:
-        assemble(w, plan, s.jacobian, s.row_start)
+        assemble(w, plan, s)
         measure_influence(w, s)
         w.run.fresh = True
-    size = factorise(w, s, GAMMA * h)
+    factorise(w, s, GAMMA * h)
     k = w.k
     copy(k, w.f, n)
-    solve(w, s, size, k)
+    solve(w, s, k)
     for stage in range(1, STAGES):
         k = shift(w.k, stage * n)
         for i in range(0, n, 4):
@@ -65,7 +77,9 @@ def stiff_step(w: Work, plan: Plan, s: Linear, h: float, out: Pointer) -> float:
             weight = C[stage, j] / h
             for i in range(0, n, 4):
                 store(k, i, fma(weight, load(w.k, j * n + i), load(k, i)))
-        solve(w, s, size, k)
+        solve(w, s, k)
+    squares = splat(0.0)
     for i in range(0, n, 4):
+        squares = add_square(squares, load(k, i), tolerance_weight(load(w.y, i)))
         store(out, i, fma(1.0, load(k, i), load(w.stage, i)))
-    return scaled_error(w, k)
+    return error_norm(w, sum_of_lanes(squares))

@@ -4,34 +4,63 @@ No estimate of stiffness is needed. Now and then the other method tries a step j
 one, and takes over if its error allows. Costs come from counts, never from a clock, so runs repeat exactly.
 """
 
+import numpy as np
+
 from trophon.engine.solver import dop853, rodas
-from trophon.engine.solver.dop853 import explicit_step
-from trophon.engine.solver.linear import Linear
-from trophon.engine.solver.machine import Pointer, compiled, padded
+from trophon.engine.solver.dop853 import explicit_error, step_lanes
+from trophon.engine.solver.machine import Pointer, compiled, padded, splat, sum_of_lanes
 from trophon.engine.solver.plan import Plan
 from trophon.engine.solver.rodas import stiff_step
-from trophon.engine.solver.work import Work
+from trophon.engine.solver.work import MOST_STIFF_STATES, Work
 
-TRIAL_SHARE = 0.08  # of the time, at most, goes into trials that fail
+TRIAL_SHARE = 0.06  # of the time, at most, goes into trials that fail
 MARGIN = 1.25  # by which the other method must be cheaper
+SAFETY = 0.85
 
 
 @compiled
-def step(w: Work, plan: Plan, s: Linear, stiff: bool, h: float, out: Pointer) -> float:
-    return stiff_step(w, plan, s, h, out) if stiff else explicit_step(w, h, out)
+def step(w: Work, plan: Plan, stiff: int, h: float, out: Pointer) -> float:
+    """Step from `w.y` to `out`, and return the error over its tolerance."""
+    if stiff:
+        return stiff_step(w, plan, h, out)
+    fifth, third = step_lanes(w, splat(h), out)
+    return explicit_error(w, sum_of_lanes(fifth), sum_of_lanes(third))
 
 
 @compiled
-def step_factor(error: float, stiff: bool) -> float:
-    if not error < 1e6:
-        return 0.2
-    return min(6.0, max(0.2, 0.85 * (error + 1e-12) ** (-1 / (rodas.ORDER if stiff else dop853.ORDER))))
+def is_trial_due(w: Work) -> bool:
+    run = w.run
+    run.since_trial += TRIAL_SHARE * (run.ratio if run.stiff else 1 / run.ratio)
+    has_choice = run.may_be_explicit and run.t >= run.explicit_until and w.moving <= MOST_STIFF_STATES
+    return run.since_trial >= 1 and has_choice
+
+
+@compiled
+def try_other_method(w: Work, plan: Plan) -> bool:
+    """If the trial succeeds, it is the next step."""
+    run = w.run
+    h = min(run.t_end - run.t, run.h * MARGIN * (1 / run.ratio if run.stiff else run.ratio))
+    error = step(w, plan, 1 - run.stiff, h, w.y_next)
+    run.since_trial, run.ratio = 0.0, cost_ratio(w, plan)
+    if error <= 1:
+        run.stiff, run.h, run.error = 1 - run.stiff, h, error
+    return error <= 1
+
+
+@compiled
+def adapt_step(w: Work) -> None:
+    """Set the next step from the error of this one. It does not grow straight after a rejection."""
+    run = w.run
+    error = run.error + 1e-12 if run.error < 1e9 else 1e9
+    root = error ** (1 / rodas.ORDER) if run.stiff else np.sqrt(np.sqrt(np.sqrt(error)))
+    run.h *= max(0.2, min(SAFETY / root, 1.0 if run.rejected else 6.0))
+    run.rejected = error > 1
 
 
 @compiled
 def first_step(w: Work) -> float:
     fastest = 1e-3
-    for i in range(w.run.n):
+    for i in range(w.n):
         fastest = max(fastest, abs(w.f[i]))
     return 0.05 / fastest
 
@@ -39,12 +68,12 @@ def first_step(w: Work) -> float:
 @compiled
 def cost_ratio(w: Work, plan: Plan) -> float:
     """How many explicit steps one stiff step costs, in rough processor cycles."""
-    n, m = float(w.run.n), float(min(w.run.coupled, w.run.n))
-    evaluation = 150 + 1.5 * n
+    n, m = float(w.moving), float(min(w.run.coupled, w.moving))
+    evaluation = 150.0 + w.n
     for d in range(len(plan.domains)):
-        evaluation += plan.domains[d].cycles * padded(w.size[d]) / 4
+        evaluation += plan.domains[d].cycles * padded(w.size[d]) / 8
     assembly = n * n
     for b in range(len(plan.blocks)):
-        assembly += w.size[plan.blocks[b].over] * (8 + (n / 3 if plan.blocks[b].source >= plan.states else 0))
+        assembly += w.size[plan.blocks[b].over] * (6 + (n / 4 if plan.blocks[b].source >= plan.states else 0))
     algebra = m * (100 + 6 * n + m * (n / 2 - m / 6) / 4) + rodas.STAGES * (4 * n + m * (20 + n / 4))
     return ((rodas.STAGES + 2) * evaluation + assembly + algebra) / (dop853.STAGES * evaluation)

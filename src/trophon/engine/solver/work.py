@@ -1,38 +1,138 @@
-"""One run's memory. States lie one after another in `y`, each padded to a multiple of four."""
+"""One run's memory."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from trophon.engine.solver.machine import Pointer, call, compiled
+from trophon.engine.solver.machine import Pointer, call, compiled, padded, pointer, shift
+from trophon.engine.solver.plan import Plan
 
 GONE = -1e300  # the logarithm of zero, kept finite so that 0 x GONE is 0
+MOST_STIFF_STATES = 1500  # beyond this a factorisation costs more than thousands of explicit steps
+VECTORS = 19  # y, active, stage, y_next, f_next, side and zeros; then f and eleven more stages
 
-# What the caller asks for, what the solver keeps track of, and how the run ended.
-RUN = np.dtype(
-    [(name, np.float64) for name in ("t", "t_end", "rtol", "floor", "window", "observed")]
-    + [(name, np.int64) for name in ("max_steps", "stop_at_loss", "may_be_stiff", "may_be_explicit", "room")]
-    + [(name, np.int64) for name in ("n", "coupled", "fresh", "steps", "stiff_steps", "recorded", "outcome")]
-)
-FINISHED, STOPPED, TOO_MANY_STEPS, STEP_TOO_SMALL, OVERFLOW, NOT_A_NUMBER = range(6)
+_ASKED = {"f8": "t_end rtol floor window explicit_until", "i8": "max_steps stop_at_loss may_be_explicit length"}
+_KEPT = {
+    "f8": "t h error ratio since_trial tested drift observed",
+    "i8": "stiff rejected fresh coupled in_lanes waiting lost steps stiff_steps recorded outcome",
+}
+RUN = np.dtype([(name, kind) for part in (_ASKED, _KEPT) for kind, names in part.items() for name in names.split()])
+# Outcomes. The first two ask the caller for something, and the rest end the run.
+NEEDS_LAYOUT, NEEDS_LANE, FINISHED, STOPPED, TOO_MANY_STEPS, STEP_TOO_SMALL, OVERFLOW, NOT_A_NUMBER = range(8)
+
+
+class Job(NamedTuple):
+    """A run as the caller sees it: every species and link, in the web's order."""
+
+    sizes: Pointer  # of the domains
+    ends: Pointer  # the maps, one after another
+    constants: Pointer
+    state: Pointer
+    extinction_time: Pointer
+    times: Pointer  # ends with infinity
+    trajectory: Pointer
+    moments: Pointer
 
 
 class Work(NamedTuple):
+    """A run as the kernel sees it: what is still present, in groups of four places. States lie one after another."""
+
     run: Any
+    job: Job
     functions: Pointer
+    n: int  # places in a state vector
+    moving: int  # how many of them can change
     y: Pointer
-    f: Pointer  # the rates at y
-    active: Pointer  # 1, or 0 for padding and for what can no longer change
-    origin: Pointer  # each entry's place in the caller's state vector
+    active: Pointer  # 1 where a place can change, else 0
     stage: Pointer
-    k: Pointer
+    y_next: Pointer  # the end of the step being tried
+    f_next: Pointer
+    side: Pointer  # the end of a step that is only looked at
+    zeros: Pointer
+    f: Pointer  # the rates at y
+    k: Pointer  # further stages, straight after f
     tables: Pointer
-    ends: Pointer  # the maps, as element numbers
-    offsets: Pointer  # the maps, as offsets into the tables
-    size: Pointer  # the layout starts here
+    matrices: Pointer
+    size: Pointer  # places in each domain; the kernel's layout starts here
     table_start: Pointer
     map_start: Pointer
     state_start: Pointer
+    offsets: Pointer  # for each map and group, an offset into the target's table
+    ends: Pointer  # for each map and place, the target's place; a map starts at 4 x map_start
+    origin: Pointer  # for each place in a state vector, its entry in the job's state, or -1
+    rank: Pointer  # and its number among the moving places, or -1
+    movers: Pointer  # the moving places
+    orders: Pointer
+    row_start: Pointer
+    species: Pointer  # each of the job's species' place, or -1
+
+
+Memory = tuple[np.ndarray, np.ndarray]
+
+
+@compiled
+def allocate(run: Any, job: Job, plan: Plan, function: int, size: np.ndarray, moving: int) -> tuple[Work, Memory]:
+    """Empty memory for domains of these sizes. The Work is good for as long as the Memory is kept."""
+    domains, maps = len(plan.domains), len(plan.maps)
+    n = tables = groups = sums = 0
+    for r in range(len(plan.rows)):
+        n += padded(size[plan.rows[r].domain]) * (r < plan.states)
+        sums += size[plan.rows[r].domain] * (r >= plan.states)
+    for d in range(domains):
+        tables += padded(size[d]) * plan.domains[d].width
+    for m in range(maps):
+        groups += size[plan.maps[m].source] // 4
+    height = padded(moving) if moving <= MOST_STIFF_STATES else 0
+    layout = 2 * domains + maps + plan.states
+    numbers = np.empty(VECTORS * n + tables + (3 + 3 * height + sums) * height + 4)
+    integers = np.empty(layout + 5 * groups + 5 * n + len(plan.rows) + job.sizes[1], np.int64)
+    y, first = shift(pointer(numbers), -(numbers.ctypes.data // 8) & 3), pointer(integers)  # no vector straddles lines
+    vectors = shift(first, layout + 5 * groups)
+    w = Work(
+        run,
+        job,
+        shift(pointer(plan.functions), function),
+        n,
+        moving,
+        y=y,
+        active=shift(y, n),
+        stage=shift(y, 2 * n),
+        y_next=shift(y, 3 * n),
+        f_next=shift(y, 4 * n),
+        side=shift(y, 5 * n),
+        zeros=shift(y, 6 * n),
+        f=shift(y, 7 * n),
+        k=shift(y, 8 * n),
+        tables=shift(y, VECTORS * n),
+        matrices=shift(y, VECTORS * n + tables),
+        size=first,
+        table_start=shift(first, domains),
+        map_start=shift(first, 2 * domains),
+        state_start=shift(first, 2 * domains + maps),
+        offsets=shift(first, layout),
+        ends=shift(first, layout + groups),
+        origin=vectors,
+        rank=shift(vectors, n),
+        movers=shift(vectors, 2 * n),
+        orders=shift(vectors, 3 * n),
+        row_start=shift(vectors, 5 * n),
+        species=shift(vectors, 5 * n + len(plan.rows)),
+    )
+    for i in range(VECTORS * n + tables):
+        y[i] = 0.0
+    for i in range(len(integers)):
+        integers[i] = -1
+    n = tables = groups = 0
+    for d in range(domains):
+        w.size[d], w.table_start[d] = size[d], tables
+        tables += padded(size[d]) * plan.domains[d].width
+    for m in range(maps):
+        w.map_start[m] = groups
+        groups += size[plan.maps[m].source] // 4
+    for state in range(plan.states):
+        w.state_start[state] = n
+        n += padded(size[plan.rows[state].domain])
+    return w, (numbers, integers)
 
 
 @compiled
@@ -42,23 +142,27 @@ def rates(w: Work, y: Pointer, out: Pointer) -> None:
 
 @compiled
 def fill_slots(w: Work, function: int, y: Pointer) -> None:
-    """Run the slopes (1) or the outputs (2), which leave their results in the tables."""
+    """Run a function that leaves its results in the tables."""
     call(w.functions[function], y, w.k, w.active, w.tables, w.offsets, w.size)
 
 
 @compiled
-def offset(width: int, element: int) -> int:
-    """Where an element's first slot lies in a table."""
-    return (element & -4) * width + (element & 3)
+def offset(width: int, place: int) -> int:
+    return (place & -4) * width + (place & 3)
 
 
 @compiled
-def scaled_error(w: Work, error: Pointer) -> float:
-    """The largest error over its tolerance. An absolute error in a logarithm is a relative error in the density."""
-    worst, check = 0.0, 0.0
-    for i in range(w.run.n):
-        size = abs(w.y[i])
-        scaled = abs(error[i]) / (size if size > 1.0 else 1.0)
-        worst = scaled if scaled > worst else worst
-        check += scaled
-    return worst / w.run.rtol if check < np.inf else np.inf
+def slot_of(w: Work, plan: Plan, domain: int, place: int) -> Pointer:
+    """A place's first slot. The others follow at steps of four."""
+    return shift(w.tables, w.table_start[domain] + offset(plan.domains[domain].width, place))
+
+
+@compiled
+def ends_of(w: Work, by: int) -> Pointer:
+    return shift(w.ends, 4 * w.map_start[by])
+
+
+@compiled
+def error_norm(w: Work, squares: float) -> float:
+    """The root mean square error, over its tolerance. An error in a logarithm is a relative error in the density."""
+    return np.sqrt(squares / max(w.moving, 1)) / w.run.rtol

@@ -1,0 +1,74 @@
+"""trophon against hand-written peers: the same webs, one core, a warm cache, the presets' defaults.
+
+python benchmarks/speed.py [WEBS] [WORKLOAD ...]
+"""
+
+import sys
+import tempfile
+import time
+from dataclasses import replace
+
+import numpy as np
+import peers
+
+import trophon
+from trophon.models.simulation import advance_all
+from trophon.study.spec import Study
+
+WORKLOADS = {
+    "kondoh2007": ({"generator": "cascade", "species": 6, "basal": 1, "link_probability": 0.4}, {}),
+    "mougi2022": ({"generator": "cascade", "species": 40, "link_probability": 0.3}, {}),
+    "berec2010": ({"generator": "niche", "species": 30, "connectance": 0.2}, {"parameter_set": 2}),
+    "bioenergetic": ({"generator": "niche", "species": 50, "connectance": 0.15}, {"hill": 1.2}),
+}
+PEERS = {
+    "kondoh2007": [peers.kondoh_lsoda],
+    "mougi2022": [peers.mougi_lsoda],
+    "berec2010": [peers.berec_gsl],
+    "bioenergetic": [peers.bioenergetic_lsoda, peers.bioenergetic_gsl],
+}
+
+
+def study(name, webs):
+    web, parameters = WORKLOADS[name]
+    return {"model": name, "replicates": webs, "seed": 1, "web": web, "parameters": parameters}
+
+
+def whole_run(table, workers=1):
+    """Seconds for all of `trophon.run`: drawing, solving, storing, summarising and the report."""
+    with tempfile.TemporaryDirectory() as folder:
+        began = time.perf_counter()
+        trophon.run(table, folder, workers=workers, progress=False)
+        return time.perf_counter() - began
+
+
+def agreement(found, truth):
+    share = np.mean([np.array_equal(a, b) for a, b in zip(found, truth, strict=True)])
+    return f"{100 * share:.1f}% ± {100 * np.sqrt(share * (1 - share) / len(truth)):.1f}"
+
+
+def survivors(models, settings):
+    return [None if run.failure else run.alive for run in advance_all(models, settings)]
+
+
+def compare(name, webs):
+    point = Study(study(name, webs)).points[0]
+    models = [point.model(replicate) for replicate in range(webs)]
+    truth = survivors(models, replace(point.settings, rtol=1e-11, solver="explicit"))
+    whole_run(study(name, 4))
+    ours, our_agreement = whole_run(study(name, webs)) / webs, agreement(survivors(models, point.settings), truth)
+    for peer in PEERS[name]:
+        calls = [peer(model) for model in models]
+        calls[0]()
+        began = time.perf_counter()
+        found = [call() for call in calls]
+        theirs = (time.perf_counter() - began) / webs
+        times = f"{1e3 * ours:.2f} | {1e3 * theirs:.1f} | {theirs / ours:.1f}"
+        print(f"| {name} | {peer.__name__} | {times} | {our_agreement} | {agreement(found, truth)} |", flush=True)
+
+
+if __name__ == "__main__":
+    print("| Workload | Peer | trophon, ms a web | Peer, ms a web | Ratio | trophon agrees | Peer agrees |")
+    print("|---" * 7 + "|")
+    for workload in sys.argv[2:] or WORKLOADS:
+        compare(workload, int(sys.argv[1]) if sys.argv[1:] else 1000)
