@@ -1,0 +1,74 @@
+"""The review, how it is read, and what its sections share."""
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from trophon.papers.context import SEED, Context
+from trophon.papers.paper import Paper
+from trophon.papers.rules import Curve
+from trophon.papers.samples import Sample
+from trophon.study.summary import wilson
+
+PAPER = Paper(
+    "brose_dunne2010",
+    source="Brose & Dunne (2010), chapter 3 of Community Ecology (Verhoef & Morin, eds), Oxford University Press",
+    replicates=500,
+    quick_replicates=40,
+    tiny_t_end=1,
+    readings=[
+        "The review reports other studies and gives almost none of their parameters. A verdict is about the review's "
+        "statement under the choices below, and is no test of the original study. fig1 to fig4 are its Figs 3.1 to "
+        "3.4; the named figures are ours.",
+        "d1 uses the module of McCann & Hastings (1997), with the values that EcoEvoModelZoo.jl gives for it. Random "
+        "chains (d1, d2) draw each consumer's traits between those of that module's two consumers.",
+        "In d3, distance counts feeding links. Producers also share nutrients, however many links apart they are.",
+        "In d5 some species would be unstable alone, or links could not raise the chance of stability. Strong "
+        "self-regulation is given to the upper half of the species. All values are ours.",
+        "d6 uses no real web. Niche webs with a biomass pyramid and balanced flows stand in for them.",
+        "d7 and the first half of d8 are judged with equal body masses, since the review brings in allometry only "
+        "afterwards. Other values in d7, d8, d10 and d11 are the defaults of the bioenergetic preset.",
+        "d9 holds the number of basal species fixed, as the review requires.",
+        "The review's persistence is called survival here. Population stability is minus the mean coefficient of "
+        "variation of the survivors of every web, over the second half of a run.",
+    ],
+)
+NICHE = {"generator": "niche", "species": 30, "connectance": 0.15}
+TRIES = 200  # draws in which to find a community that persists
+
+
+def replicated(
+    context: Context,
+    name: str,
+    function: Callable[..., Any],
+    cases: Iterable[Mapping[str, Any]],
+    most: int | None = None,
+) -> pd.DataFrame:
+    """An analysis in which each case is repeated with the context's replicates, or `most`."""
+    numbers = range(min(context.replicates, most or context.replicates))
+    return context.analysis(name, function, [{**case, "replicate": n} for case in cases for n in numbers])
+
+
+def draws(replicate: int) -> np.random.Generator:
+    return np.random.default_rng([SEED, replicate])
+
+
+def column(rows: pd.DataFrame, measure: str, *, yes_or_no: bool = False) -> Sample:
+    """A measure of an analysis, averaged for each replicate."""
+    return Sample(rows[measure].astype(float).groupby(rows["replicate"]).mean(), yes_or_no)
+
+
+def along(rows: pd.DataFrame, measure: str, x: str, *, yes_or_no: bool = False) -> dict[Any, Sample]:
+    return {value: column(group, measure, yes_or_no=yes_or_no) for value, group in rows.groupby(x)}
+
+
+def summary(lines: Mapping[Any, Curve], x: str, by: str, measure: str) -> pd.DataFrame:
+    """Curves of samples as rows like those of a study's summary, for plotting."""
+
+    def interval(one: Sample) -> tuple[float, float]:
+        return wilson(one.mean, one.size) if one.yes_or_no else (one.mean - one.half_width, one.mean + one.half_width)
+
+    rows = [(at, name, one.mean, *interval(one)) for name, line in lines.items() for at, one in line.items()]
+    return pd.DataFrame(rows, columns=[x, by, measure, f"{measure}_low", f"{measure}_high"])
