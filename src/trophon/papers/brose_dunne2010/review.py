@@ -1,5 +1,6 @@
 """The review, how it is read, and what its sections share."""
 
+import math
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
@@ -16,7 +17,7 @@ PAPER = Paper(
     "brose_dunne2010",
     source="Brose & Dunne (2010), chapter 3 of Community Ecology (Verhoef & Morin, eds), Oxford University Press",
     replicates=500,
-    quick_replicates=40,
+    quick_replicates=100,
     tiny_t_end=1,
     readings=[
         "The review reports other studies and gives almost none of their parameters. A verdict is about the review's "
@@ -35,7 +36,7 @@ PAPER = Paper(
         "variation of the survivors of every web, over the second half of a run.",
     ],
 )
-NICHE = {"generator": "niche", "species": 30, "connectance": 0.15}
+NICHE: dict[str, Any] = {"generator": "niche", "species": 30, "connectance": 0.15}
 TRIES = 200  # draws in which to find a community that persists
 
 
@@ -44,10 +45,11 @@ def replicated(
     name: str,
     function: Callable[..., Any],
     cases: Iterable[Mapping[str, Any]],
-    most: int | None = None,
+    *,
+    slow: bool = False,
 ) -> pd.DataFrame:
-    """An analysis in which each case is repeated with the context's replicates, or `most`."""
-    numbers = range(min(context.replicates, most or context.replicates))
+    """An analysis in which each case is repeated with the context's replicates, or fewer if it is slow."""
+    numbers = range(math.ceil(context.replicates * (context.pick(0.4, 0.25) if slow else 1)))
     return context.analysis(name, function, [{**case, "replicate": n} for case in cases for n in numbers])
 
 

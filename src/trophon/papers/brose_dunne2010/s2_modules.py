@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
 from trophon import FoodWeb, Model, generate_web, plot, simulate
-from trophon.analysis import attractor, equilibria
+from trophon.analysis import Attractor, attractor, equilibria
 from trophon.papers.brose_dunne2010.review import PAPER, TRIES, along, column, draws, replicated, summary
 from trophon.papers.context import Context
 from trophon.papers.drawing import curves, panels
@@ -19,7 +20,8 @@ from trophon.report import marks
 # A row for each consumer: its metabolic rate over that of the level below, maximum consumption, and half-saturation.
 MCCANN_HASTINGS = [[0.4, 2.01, 0.16129], [0.2, 5, 0.5]]
 LOWER_LEVEL = 2 / 5  # maximum consumption on an omnivore's lower resource, over that on its upper one
-BURN_IN, PATIENCE = 2e4, 16
+BURN_IN = 2e4  # in which a species that declines slowly dies out
+WATCH: dict[str, Any] = {"patience": 16, "extinction": "at_end"}  # nothing is removed after that
 OMNIVORY = 0.2  # in d2
 OUTCOMES = ("stable", "fluctuates", "loses a species")
 KINDS = ("equilibrium", "cycle", "chaos", "heteroclinic-like", "unsettled")
@@ -51,16 +53,20 @@ def _random_traits(random: np.random.Generator, levels: int) -> np.ndarray:
     return random.uniform(np.min(MCCANN_HASTINGS, axis=0), np.max(MCCANN_HASTINGS, axis=0), (levels - 1, 3))
 
 
+def _settled(model: Model, start: ArrayLike | None = None) -> Attractor:
+    return attractor(model, simulate(model, start=start, times=[], t_end=BURN_IN).state, **WATCH)
+
+
 def _published(omnivory: float) -> list[dict[str, Any]]:
-    found = attractor(chain(MCCANN_HASTINGS, omnivory))
+    found = _settled(chain(MCCANN_HASTINGS, omnivory))
     return [{"kind": found.kind, "species": len(found.survivors), **found.ranges.loc["level3"]}]
 
 
-def _outcome(model: Model, start: pd.Series) -> str | None:
+def _outcome(model: Model, start: ArrayLike) -> str | None:
     """A module counts as stable if it has a stable equilibrium of all three, even one that a run would miss."""
     if any(one.stable and len(one.present) == 3 for one in equilibria(model)):
         return "stable"
-    found = attractor(model, start, patience=PATIENCE)
+    found = _settled(model, start)
     if found.failure:
         return None
     return "loses a species" if len(found.survivors) < 3 else "stable" if found.kind == "equilibrium" else "fluctuates"
@@ -86,7 +92,7 @@ def _persistent_chain(levels: int, omnivory: float, replicate: int) -> list[dict
         run = simulate(model, times=[], t_end=BURN_IN)
         if not run.failure and not run.alive.all():
             continue
-        found = attractor(model, run.state, patience=PATIENCE)
+        found = attractor(model, run.state, **WATCH)
         if found.failure or len(found.survivors) == levels:
             return [{"kind": found.kind, "tries": tries}]
     return [{"kind": "failed", "tries": TRIES}]
@@ -99,13 +105,13 @@ def _module(context: Context) -> pd.DataFrame:
 
 def _stable_chains(context: Context) -> pd.DataFrame:
     case = {"omnivories": context.pick([0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9], [0.2, 0.4, 0.6, 0.8], [0.4])}
-    return replicated(context, "omnivory_stable_chains", _stable_chain, [case], most=200).dropna(subset="outcome")
+    return replicated(context, "omnivory_stable_chains", _stable_chain, [case], slow=True).dropna(subset="outcome")
 
 
 def _chains(context: Context) -> pd.DataFrame:
     lengths = context.pick([3, 4, 5, 6], [3, 5], [3, 4])
     cases = [{"levels": levels, "omnivory": omnivory} for levels in lengths for omnivory in (0, OMNIVORY)]
-    return replicated(context, "chaos", _persistent_chain, cases, most=200)
+    return replicated(context, "chaos", _persistent_chain, cases, slow=True)
 
 
 def _shares(chains: pd.DataFrame, *kinds: str) -> dict[Any, dict[Any, Any]]:
@@ -120,7 +126,7 @@ def fig1(context: Context) -> Figure:
     module = generate_web("omnivory")
     for ax, web in zip(grid.flat, [FoodWeb(module.names, [0, 1], [1, 2]), module], strict=True):
         plot.web(web, ax=ax)
-        ax.set_ylim(0.7, 3.3)
+        ax.set(ylim=(0.7, 3.3), yticks=[1, 2, 3], yticklabels=[1, 2, 3])
     return figure
 
 
@@ -130,6 +136,7 @@ def fig1(context: Context) -> Figure:
 )
 def omnivory(context: Context) -> Figure:
     figure, ((left, right),) = panels(1, 2, sharey=False)
+    figure.set_figwidth(9)
     module = _module(context)
     whole, broken = module.query("species == 3"), module.query("species < 3 and kind != 'failed'")
     for kind, style in zip(KINDS, marks.line_styles(len(KINDS)), strict=True):

@@ -40,7 +40,7 @@ def _removals(replicate: int) -> Any:
 
 
 def _changes(context: Context) -> pd.DataFrame:
-    rows = replicated(context, "keystone", _removals, [{}], most=300)
+    rows = replicated(context, "keystone", _removals, [{}])
     return rows.assign(size=rows["change"].abs())
 
 

@@ -66,7 +66,7 @@ def _flow_webs(context: Context) -> dict[Any, dict[Any, Sample]]:
     return {name: along(rows, "stable", "link_probability", yes_or_no=True) for name, rows in cases}
 
 
-def stand_in(decline: float, replicate: int) -> tuple[pd.DataFrame, np.ndarray]:
+def _stand_in(decline: float, replicate: int) -> tuple[pd.DataFrame, np.ndarray]:
     """The community matrix and death rates of a niche web with balanced flows, in place of a measured web."""
     random = draws(replicate)
     for _ in range(TRIES):
@@ -91,7 +91,7 @@ def _needs_more(these: pd.Series, those: pd.Series) -> float:
 
 
 def _shuffled(decline: float, replicate: int) -> pd.DataFrame:
-    matrix, mortality = stand_in(decline, replicate)
+    matrix, mortality = _stand_in(decline, replicate)
     shuffles = analysis.shuffle_test(matrix, scale=mortality, replicates=SHUFFLES, seed=replicate)
     needed = shuffles.set_index("shuffle")["needed"]
     loops = analysis.loop_weights(matrix, max_length=LONGEST_LOOP, scale=mortality)
@@ -102,7 +102,7 @@ def _shuffled(decline: float, replicate: int) -> pd.DataFrame:
 
 
 def _stand_ins(context: Context) -> dict[Any, pd.DataFrame]:
-    rows = replicated(context, "shuffles", _shuffled, [{"decline": PYRAMID}, {"decline": FLAT}], most=200)
+    rows = replicated(context, "shuffles", _shuffled, [{"decline": PYRAMID}, {"decline": FLAT}], slow=True)
     rows["log_weight"] = np.log10(rows["mean_weight"])
     return {name: rows[rows["decline"] == decline] for name, decline in (("pyramid", PYRAMID), ("flat", FLAT))}
 
@@ -120,6 +120,7 @@ def may(context: Context) -> Figure:
         lines = {n: {c: _stable(group, c) for c in complexities} for n, group in rows.query(where).groupby(by)}
         plot.sweep(summary(lines, "complexity", by, "stable"), ax=ax, measure="stable", x="complexity", by=by)
         ax.axvline(1, color="black", linewidth=0.8, linestyle=":")
+        ax.set_ylabel("share stable")
     return figure
 
 
@@ -131,6 +132,7 @@ def deangelis(context: Context) -> Figure:
     figure, ((ax,),) = panels(1, 1)
     rows = summary(_flow_webs(context), "link_probability", "case", "stable")
     curves(ax, rows, "link_probability", "case", measure="stable")
+    ax.set(ylabel="share stable", ylim=(-0.03, 1.03))
     return figure
 
 

@@ -66,7 +66,7 @@ def _enrichment(context: Context) -> Results:
     return context.study("enrichment", {"model": "bioenergetic", "web": NICHE, "sweep": sweep})
 
 
-def onset_of_cycles(hill: float) -> list[dict[str, float]]:
+def _onset_of_cycles(hill: float) -> list[dict[str, float]]:
     """The carrying capacity at which a producer and its consumer start to cycle; infinite if not by `RICH`."""
     pair = Model("bioenergetic", generate_web("chain", species=2), parameters={"hill": hill})
     found = analysis.bifurcate(pair, "carrying_capacity", (0.2, RICH)).points
@@ -75,7 +75,7 @@ def onset_of_cycles(hill: float) -> list[dict[str, float]]:
 
 def _onsets(context: Context) -> pd.Series:
     hills = context.pick([1, 1.02, 1.04, 1.06, 1.08, 1.1, 1.12, 1.13, SLIGHT], [1, 1.1, SLIGHT], [1, SLIGHT])
-    return context.analysis("hopf", onset_of_cycles, [{"hill": h} for h in hills]).set_index("hill")["capacity"]
+    return context.analysis("hopf", _onset_of_cycles, [{"hill": h} for h in hills]).set_index("hill")["capacity"]
 
 
 def _foraging(context: Context) -> dict[str, Results]:

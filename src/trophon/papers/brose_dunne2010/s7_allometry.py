@@ -21,7 +21,8 @@ SATURATED = 0.8  # of the whole rise
 OTHER_READINGS: dict[str, dict[str, Any]] = {
     "type_II": {"parameters": {"hill": 1}},
     "hill_1.2": {"parameters": {"hill": 1.2}},
-    "long_runs": {"run": {"window": 0.5, "t_end": 20_000}},
+    "long_runs": {"run": {"window": 0.5, "t_end": 2e4}},
+    "very_long_runs": {"run": {"window": 0.5, "t_end": 2e6}},
     "tight_tolerance": {"run": {"window": 0.5, "rtol": 1e-9}},
 }
 
@@ -43,10 +44,15 @@ def _main(context: Context) -> Results:
     return context.study("fig4", _table(context, context.pick([FEW, 30, MANY], [FEW, MANY])))
 
 
+def _other_reading(context: Context, name: str) -> Results:
+    table = _table(context, [FEW, MANY]) | OTHER_READINGS[name]
+    return context.study(f"fig4_{name}", table, most=context.pick(100, 20))
+
+
 def _with_other_readings(context: Context, judge: Callable[[Results], Finding]) -> Finding:
     found = judge(_main(context))
-    for name, change in context.pick(OTHER_READINGS, {}).items():
-        other = judge(context.study(f"fig4_{name}", _table(context, [FEW, MANY]) | change, most=100))
+    for name in context.pick(list(OTHER_READINGS), []):
+        other = judge(_other_reading(context, name))
         found = found.noting(*(f"{name.replace('_', ' ')} ({other.verdict}), {line}" for line in other.evidence))
     return found
 
@@ -57,24 +63,33 @@ def _mark_observed(ax: Axes, rows: pd.DataFrame, measure: str) -> None:
         ax.annotate("", (ratio, height), (0, -24), textcoords="offset points", arrowprops={"arrowstyle": "->"})
 
 
-@PAPER.figure(
-    """(a) Survival, the review's species persistence, and (b) population stability (minus the coefficient of variation)
-    against the consumer-resource body-mass ratio, in niche webs of 20 to 40 species. Arrows mark the ratios observed in
-    nature. Bands are 95% intervals."""
-)
-def fig4(context: Context) -> Figure:
+def _against_ratio(results: Results) -> Figure:
     figure, grid = panels(1, 2, sharey=False)
     figure.set_figwidth(8.5)
     for ax, (measure, name, sign) in zip(
         grid.flat, [("survival", "survival", 1), ("cv", "stability", -1)], strict=True
     ):
-        lines = {kind: curve(_main(context), measure, "mass_ratio", metabolic_type=kind) for kind in OBSERVED}
+        lines = {kind: curve(results, measure, "mass_ratio", metabolic_type=kind) for kind in OBSERVED}
         signed = {kind: {z: Sample(sign * one.values) for z, one in line.items()} for kind, line in lines.items()}
         rows = summary(signed, "mass_ratio", "metabolic_type", name)
         curves(ax, rows, "mass_ratio", "metabolic_type", measure=name)
         _mark_observed(ax, rows, name)
     grid[0, 1].set_ylabel("population stability (-CV)")
     return figure
+
+
+@PAPER.figure(
+    """(a) Survival, the review's species persistence, and (b) population stability (minus the coefficient of variation)
+    against the consumer-resource body-mass ratio, in niche webs of 20 to 40 species. Arrows mark the ratios observed in
+    nature. Bands are 95% intervals."""
+)
+def fig4(context: Context) -> Figure:
+    return _against_ratio(_main(context))
+
+
+@PAPER.figure("As fig4, with runs a thousand times as long. Large consumers change so slowly that this matters.")
+def long_runs(context: Context) -> Figure:
+    return _against_ratio(_other_reading(context, "very_long_runs"))
 
 
 @PAPER.figure("As fig4a, for each number of species.")

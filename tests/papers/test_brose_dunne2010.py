@@ -1,0 +1,81 @@
+"""The review's studies: that each runs, and that the models behind them are the ones that they name."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.image import imread
+from scipy.integrate import solve_ivp
+
+from trophon.analysis import may_matrix
+from trophon.papers.brose_dunne2010 import PAPER, s2_modules, s4_matrices, s6_bioenergetic
+from trophon.papers.brose_dunne2010.review import draws
+from trophon.papers.context import Context
+from trophon.papers.reproduction import carry_out
+
+
+def test_every_figure_and_claim(tmp_path):
+    done = carry_out(Context(PAPER, tmp_path, "tiny", 2, workers=1), list(PAPER.figures))
+    assert done.claims["id"].tolist() == [f"d{n}" for n in range(1, 12)]
+    assert set(done.claims["verdict"]) == {"undecided"}  # two webs must never settle a claim
+    assert done.claims["evidence"].str.contains(r"\d").all()
+    assert done.studies["failed"].sum() == 0
+    assert len(done.figures) == 15
+    assert all(imread(path).std() > 0 for path in done.figures.values())
+
+
+def mccann_hastings(_, state, w, traits=s2_modules.MCCANN_HASTINGS, capacity=1):
+    (R, C, P), ((xc, yc, R0), (slowing, yp, C0)) = state, traits
+    xp, food = xc * slowing, C0 + w * R + (1 - w) * C
+    grazing, predation, omnivory = xc * yc * R / (R + R0), xp * yp * (1 - w) * C / food, xp * 0.4 * yp * w * R / food
+    return [
+        R * (1 - R / capacity) - grazing * C - omnivory * P,
+        (grazing - xc) * C - predation * P,
+        (predation + omnivory - xp) * P,
+    ]
+
+
+@pytest.mark.parametrize("omnivory", [0, 0.3, 1])
+def test_the_chain_is_the_module_of_mccann_and_hastings(omnivory):
+    model, state = s2_modules.chain(s2_modules.MCCANN_HASTINGS, omnivory), [0.3, 0.7, 1.1]
+    assert model.derivative(state) == pytest.approx(mccann_hastings(0, state, omnivory), rel=1e-12)
+
+
+@pytest.mark.parametrize(("omnivory", "outcome"), [(0.2, "fluctuates"), (0.55, "stable"), (0.9, "loses a species")])
+def test_outcomes_agree_with_scipy(omnivory, outcome):
+    start, late = [0.5, 0.5, 0.5], np.linspace(1300, 1500, 200)
+    y = solve_ivp(mccann_hastings, (0, 1500), start, "DOP853", late, args=(omnivory,), rtol=1e-7, atol=1e-14).y
+    lost, moves = y.max(axis=1).min() < 1e-4, np.ptp(y, axis=1).max() > 0.01
+    assert outcome == ("loses a species" if lost else "fluctuates" if moves else "stable")
+    assert s2_modules._outcome(s2_modules.chain(s2_modules.MCCANN_HASTINGS, omnivory), start) == outcome
+
+
+def test_a_predator_that_fades_from_a_cycle_is_no_survivor():
+    y = solve_ivp(mccann_hastings, (0, 1500), [0.5] * 3, "DOP853", args=(0.8,), rtol=1e-7, atol=1e-14).y
+    assert y[2, -1] < 1e-5
+    assert s2_modules._settled(s2_modules.chain(s2_modules.MCCANN_HASTINGS, 0.8)).survivors == ("level1", "level2")
+
+
+def test_cycles_start_where_the_closed_form_says():
+    """The trace vanishes at K = R (2 - a) / (1 - a), where a is the elasticity of feeding at the equilibrium R."""
+    for hill in (1, 1.1):
+        resource, a = 0.5 / 7 ** (1 / hill), hill * 7 / 8
+        (found,) = s6_bioenergetic._onset_of_cycles(hill)
+        assert found["capacity"] == pytest.approx(resource * (2 - a) / (1 - a), rel=1e-6)
+
+
+def test_one_matrix_tells_its_stability_at_every_strength():
+    rows = pd.DataFrame(s4_matrices._may([(20, 0.5)], n)[0] | {"replicate": n} for n in range(20))
+    matrices = [may_matrix(20, 0.5, strength=1.2 / 10**0.5, seed=draws(n)) for n in range(20)]
+    direct = [np.linalg.eigvals(matrix).real.max() < 0 for matrix in matrices]
+    assert s4_matrices._stable(rows, 1.2).values.tolist() == direct
+    assert 0 < sum(direct) < 20
+
+
+def test_shuffles_are_compared_pair_by_pair():
+    assert s4_matrices._needs_more(pd.Series([1, 2, 5]), pd.Series([2, 0])) == pytest.approx(4.5 / 6)
+
+
+@pytest.mark.parametrize("basal", [None, s6_bioenergetic.NICHE_BASAL])
+def test_the_kinds_of_web_have_one_connectance(basal, tmp_path):
+    summary = s6_bioenergetic._structures(Context(PAPER, tmp_path, "tiny", 40, workers=1), basal).summary
+    assert summary["connectance"].tolist() == pytest.approx([0.15] * 8, abs=0.006)
