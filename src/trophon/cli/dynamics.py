@@ -42,7 +42,7 @@ def bifurcate(
     second: str | None = None,
     second_range: tuple[float, float] | None = None,
     no_cycles: bool = False,
-    max_branches: int = 60,
+    max_branches: int | None = None,
     max_faces: int = 64,
 ) -> None:
     """Follow a model's equilibria in one parameter, and locate transcritical, fold and Hopf points.
@@ -55,7 +55,7 @@ def bifurcate(
         second: Another parameter, in which to trace the points as curves: curves.csv and curves.png.
         second_range: Its lowest and highest value, on either side of the study's own.
         no_cycles: Skip the runs that find the ranges of cycles.
-        max_branches: The most branches to follow.
+        max_branches: The most unstable branches to follow; by default 60, or 10 in a web of more than 8 species.
         max_faces: The most combinations of absent species and traits at a bound to start from.
     """
     from trophon import analysis

@@ -148,11 +148,11 @@ def bifurcation_panels(result: Bifurcations, *, cycles: bool) -> Figure:
     figure, panels = plt.subplots(
         len(entries), sharex=True, squeeze=False, figsize=(8, 1 + 2 * len(entries)), layout="constrained"
     )
-    handles = {}
+    handles: dict[str, Any] = {}
     for entry, ax in zip(entries, panels[:, 0], strict=True):
         bifurcations(result, entry=entry, cycles=cycles, ax=ax).label_outer()
         handles |= {label: handle for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)}
-        ax.get_legend().remove()
+        ax.legend_ = None
     figure.legend(handles.values(), handles, loc="outside upper center", ncols=5, frameon=False)
     return figure
 

@@ -181,7 +181,7 @@ class _Watch:
         return any(np.ptp(series) > 1e-4 and len(peaks(series)) > 2 for series in watch.y[:, active].T)
 
     def _equilibrium(self, track: Track) -> Attractor | None:
-        """The stable equilibrium that the end of the track is close to. A saddle is never one, however long the stay."""
+        """The stable equilibrium that the track ends close to. A saddle is never one, however long the stay."""
         space, dynamics = self.space, self.model._dynamics
         late = space.values(track.y[-20:])
         x, moving = late[-1], self._moving(track.y[-1])

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 SEARCHED_AT = (0.000618, 0.381966, 0.999382)  # shares of the range; its very ends are often degenerate
 CYCLE_VALUES = 40
 CYCLE_PATIENCE = 8
+COLUMN_TYPES = {"period": float, "others_stable": bool}  # so that an empty table can be filtered too
 
 
 class Bifurcations:
@@ -44,7 +45,7 @@ class Bifurcations:
         self._show = shown(self._member, space)
         self._points: list[Point] = []
         for point in sorted((p for branch in branches for p in branch.points), key=lambda p: p.value):
-            if not any(self._same(point, known) for known in self._points):
+            if family.within(point.value) and not any(self._same(point, known) for known in self._points):
                 self._points.append(point)
 
     def _same(self, a: Point, b: Point) -> bool:
@@ -71,7 +72,8 @@ class Bifurcations:
             for p in self._points
         ]
         columns = ["kind", "value", "period", "present", "entering", "others_stable"]
-        return table(facts, columns, [p.x for p in self._points], self._show)
+        found = table(facts, columns, [p.x for p in self._points], self._show)
+        return found.astype(COLUMN_TYPES | {"value": float})
 
     @cached_property
     def branches(self) -> pd.DataFrame:
@@ -114,7 +116,7 @@ class Bifurcations:
             if spirals and spirals == (spectrum.within.real > NEUTRAL).sum() and min(values) <= value <= max(values):
                 x = branch.sheet.state(u)
                 x[: self._space.species] *= 1.05
-                for entry in np.flatnonzero(self._space.resting(x) & ~self._space.fixed):
+                for entry in np.flatnonzero(self._space.resting(x) & ~self._space.fixed).tolist():
                     x = released(self._space, x, entry, 1e-4)
                 found.append((spectrum.unstable, x))
         return [x for _, x in sorted(found, key=lambda pair: pair[0])[:2]]
@@ -125,7 +127,13 @@ class Bifurcations:
 
 
 def bifurcate(
-    model: Model, parameter: str, range: Sequence[float], *, max_branches: int = 60, max_faces: int = 64, **run: Any
+    model: Model,
+    parameter: str,
+    range: Sequence[float],
+    *,
+    max_branches: int | None = None,
+    max_faces: int = 64,
+    **run: Any,
 ) -> Bifurcations:
     """Follow a model's equilibria, stable or not, as a parameter varies, and locate their bifurcations.
 
@@ -133,7 +141,8 @@ def bifurcate(
         model: The model.
         parameter: A name, which sets all its entries alike, or one entry, such as "mortality[prey]".
         range: The lowest and the highest value.
-        max_branches: The most branches to follow. The least unstable come first.
+        max_branches: The most branches to follow that are unstable where they are met, least unstable first. By
+            default 60, or 10 in a web of more than 8 species. Stable ones are always followed.
         max_faces: As for `equilibria`, in the search for places to start.
         run: Any key of a study's `[run]` table, for the runs behind `cycles`.
 
@@ -142,6 +151,8 @@ def bifurcate(
     """
     key = key_of(parameter)
     family = Family(model, {key: interval(key, range)})
+    if max_branches is None:
+        max_branches = 60 if model.web.n_species <= 8 else 10
     max_branches, max_faces = whole_number("max_branches", max_branches, 1), whole_number("max_faces", max_faces, 1)
     space, order = Space(family.at(*family.inside)._dynamics), count()
     notes, settings = unsearched(space, max_faces), model._recipe.settings.updated(**run)
@@ -154,22 +165,24 @@ def bifurcate(
         raise RunFailed(f"No equilibrium was found at any of three values of {key}. Try another range.")
     heapq.heapify(waiting)
     branches: list[Branch] = []
+    left = max_branches
     while waiting:
-        _, _, x, value = heapq.heappop(waiting)
+        unstable, _, x, value = heapq.heappop(waiting)
         face = Face(space, x)
         if any(branch.sheet.face.key == face.key and branch.holds(x, value) for branch in branches):
             continue
-        if len(branches) == max_branches:
-            notes.append(f"Only the {max_branches} least unstable branches were followed. Raise max_branches for more.")
+        if (left := left - (unstable > 0)) < 0:
+            notes.append(f"Only {max_branches} unstable branches were followed. Raise max_branches for more.")
             break
         sheet = Sheet(family, face, _lasting_neutral(family, face, value))
         branches.append(branch := Branch(sheet, sheet.packed(x, value)))
-        name = f"branch {len(branches) - 1} ({listed(community(model, x))})"
-        notes += [f"Continuation did not converge on {name} near {key} = {at:.6g}." for at in branch.failures]
+        name = f"branch {len(branches) - 1}"
+        failures = filter(family.within, branch.failures)
+        notes += [f"Continuation did not converge on {name} near {key} = {at:.6g}." for at in failures]
         for point, seed, at in branch.seeds:
             if seed is not None:
                 heapq.heappush(waiting, (point.unstable, next(order), seed, at))
-            elif not point.degenerate and family.low[0] < at < family.high[0]:
+            elif not point.degenerate and family.within(at):
                 notes.append(f"The branch that crosses {name} at {key} = {at:.6g} could not be started.")
     return Bifurcations(family, space, branches, notes, settings)
 

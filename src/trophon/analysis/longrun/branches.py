@@ -16,6 +16,7 @@ from trophon.analysis.longrun.space import NEUTRAL, Spectrum
 from trophon.equations.dynamics import Dynamics
 
 CRITICAL = 1e-7  # how near to zero an eigenvalue is at a located point, in typical rates
+NEAR_END, HALVINGS = 1e-3, 12  # of a step
 
 
 class Sheet:
@@ -99,7 +100,7 @@ class Branch:
         self.failures = [float(u[-1]) for u in path.failures]
         self.points: list[Point] = []
         self.seeds: list[tuple[Point, np.ndarray | None, float]] = []  # on the branches that cross this one
-        nodes = [Node(u, sheet.spectrum(u)) for u in path.nodes]
+        nodes = self._refined([Node(u, sheet.spectrum(u)) for u in path.nodes])
         self.nodes = nodes[:1]
         for a, b in pairwise(nodes):
             try:
@@ -121,6 +122,24 @@ class Branch:
             return bool(min(values) <= value <= max(values))
         return passes_through(self.sheet, [node.u for node in self.nodes], self.sheet.packed(x, value))
 
+    def _refined(self, nodes: list[Node]) -> list[Node]:
+        """More nodes wherever two crossings could hide in one step, since only their sum shows at its ends."""
+        if len(nodes) > 1:  # the eigenvalue of an entry that leaves is zero at the end, so its sign is read just before
+            first, last = self._inserted(nodes[0], nodes[1], NEAR_END), self._inserted(nodes[-1], nodes[-2], NEAR_END)
+            nodes = [nodes[0], *first, *nodes[1:-1], *last, nodes[-1]]
+        for _ in range(HALVINGS):
+            lengths = [np.linalg.norm((b.u - a.u) / self.sheet.scale(a.u)) for a, b in pairwise(nodes)]
+            dips = [i for i in range(1, len(lengths)) if _dips(nodes[i - 1 : i + 2], lengths[i - 1 : i + 1])]
+            if not (steps := {j for i in dips for j in (i - 1, i) if lengths[j] > max(lengths[i - 1 : i + 1]) / 3}):
+                break
+            for step in sorted(steps, reverse=True):
+                nodes[step + 1 : step + 1] = self._inserted(nodes[step], nodes[step + 1], 0.5)
+        return nodes
+
+    def _inserted(self, a: Node, b: Node, share: float) -> list[Node]:
+        u = between(self.sheet, a.u, b.u, share)
+        return [] if u is None else [Node(u, self.sheet.spectrum(u))]
+
     def _left(self, node: Node) -> np.ndarray:
         """The free entries that have reached a bound."""
         space, unknown, x = self.sheet.space, self.sheet.unknown, self.sheet.state(node.u)
@@ -133,7 +152,7 @@ class Branch:
 
     def _crossings(self, a: Node, b: Node) -> Iterator[Node]:
         """The points between two nodes at which an eigenvalue crosses the imaginary axis."""
-        for entry in np.flatnonzero((a.spectrum.invasion > NEUTRAL) != (b.spectrum.invasion > NEUTRAL)):
+        for entry in np.flatnonzero((a.spectrum.invasion > NEUTRAL) != (b.spectrum.invasion > NEUTRAL)).tolist():
             if node := self._locate(a, b, partial(_invasion, entry)):
                 if abs(node.spectrum.invasion[entry]) > CRITICAL:
                     self._point("corner", node)
@@ -208,6 +227,16 @@ class Branch:
         across = first * (second @ (along / scale**2)) - second * (first @ (along / scale**2))
         u = correct(self.sheet, node.u + 1e-2 * across / np.linalg.norm(across / scale), across / scale**2)
         self.seeds.append((point, None, point.value) if u is None else (point, self.sheet.state(u), u[-1]))
+
+
+def _dips(nodes: list[Node], lengths: list[np.floating]) -> bool:
+    """Whether some real part turns back at the middle of three nodes, so near zero that it may have crossed."""
+    if len({len(node.spectrum.within) for node in nodes}) > 1 or not min(lengths):
+        return False
+    parts = np.array([np.append(node.spectrum.within.real, node.spectrum.invasion) for node in nodes])
+    before, at, after = parts[:, np.isfinite(parts).all(axis=0)]
+    slopes = np.sign(at) * np.array([(before - at) / lengths[0], (after - at) / lengths[1]])
+    return bool(((slopes > 0).all(axis=0) & (np.abs(at) > NEUTRAL) & (np.abs(at) < slopes.max(0) * max(lengths))).any())
 
 
 def _invasion(entry: int, spectrum: Spectrum) -> float:

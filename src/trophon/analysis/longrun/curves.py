@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from trophon.analysis.longrun.bifurcations import Bifurcations
+from trophon.analysis.longrun.bifurcations import COLUMN_TYPES, Bifurcations
 from trophon.analysis.longrun.branches import CRITICAL, Point, Sheet
 from trophon.analysis.longrun.continuation import correct, follow, passes_through
 from trophon.analysis.longrun.equilibria import community, listed, shown, table
@@ -139,7 +139,8 @@ def bifurcation_curves(
     ]
     columns = ["curve", "kind", *family.keys, "period", "present", "entering", "others_stable"]
     states = [locus.sheet.state(u) for locus, nodes in curves for u in nodes]
-    return BifurcationCurves((diagram.parameter, key), table(facts, columns, states, shown(member, space)), notes)
+    rows_found = table(facts, columns, states, shown(member, space)).astype(COLUMN_TYPES)
+    return BifurcationCurves((diagram.parameter, key), rows_found, notes)
 
 
 def _locus(diagram: Bifurcations, point: Point, family: Family, space: Space, labels: list[str]) -> Locus:

@@ -57,9 +57,9 @@ def returns(track: Track, active: np.ndarray, within: float) -> Iterator[float]:
 
 def stable_cycle(flow: Flow, track: Track, active: np.ndarray) -> Track | None:
     """One period of the stable cycle that a track is close to, if there is one."""
-    size = np.linalg.norm(np.ptp(track.y[:, active], axis=0))
+    size = float(np.linalg.norm(np.ptp(track.y[:, active], axis=0)))
     for guess, _ in zip(returns(track, active, CLOSE), range(4), strict=False):
-        if found := _shoot(flow, track.y[0], guess, active, reach=5 * CLOSE * float(size)):
+        if found := _shoot(flow, track.y[0], guess, active, reach=5 * CLOSE * size):
             orbit = flow.track(*found, CYCLE_SAMPLES, PRECISE)
             # Shooting is as content with two laps as with one.
             if (laps := round(found[1] / next(returns(orbit, active, 1e-4), found[1]))) > 1:
@@ -73,7 +73,7 @@ def _shoot(
     flow: Flow, start: np.ndarray, period: float, active: np.ndarray, reach: float
 ) -> tuple[np.ndarray, float] | None:
     """Newton's method for a state that recurs, and its period. None unless its Floquet multipliers say stable."""
-    y, guess, entries = start.copy(), period, np.flatnonzero(active)
+    y, guess, entries = start.copy(), period, np.flatnonzero(active).tolist()
     for _ in range(8):
         end = flow.after(y, period)
         if not np.isfinite(end[active]).all():

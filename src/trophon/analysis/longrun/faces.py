@@ -5,7 +5,7 @@ from __future__ import annotations
 import heapq
 import math
 from collections.abc import Iterator
-from itertools import count, product
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -84,34 +84,71 @@ def count_faces(space: Space) -> int:
 
 def search(model: Model, space: Space, *, max_faces: int, starts: int) -> list[Root]:
     """Equilibria on every face, or, if there are too many, on those next to the least unstable ones found so far."""
-    dynamics, random = model._dynamics, np.random.default_rng(0)
-    roots: dict[bytes, list[Root]] = {}
-    frontier: list[tuple[int, int, Root]] = []
-    order = count()
-
-    def look(x: np.ndarray, tries: int) -> None:
-        known = roots.setdefault(Face(space, x).key, [])
-        for attempt in range(tries):
-            face = Face(space, space.tidy(np.where(space.resting(x), x, space.random(random))) if attempt else x)
-            found, converged = face.solve(dynamics)
-            if converged and not any(r.neutral.any() or same_state(space, r.x, found) for r in known):
-                known.append(root := Root.at(face, dynamics, found))
-                heapq.heappush(frontier, (root.spectrum.unstable, next(order), root))
-
+    found = _Search(model._dynamics, space)
     if (x := _after_a_run(model, space)) is not None:
-        look(x, 1)
+        found.descend(x)
     if count_faces(space) <= max_faces:
+        random = np.random.default_rng(0)
         for x in _every_face(space):
-            look(x, starts)
-        # A line of equilibria runs from one face to another, and its ends stand for it.
-        return [r for rs in roots.values() for r in rs if not (r.neutral.any() and space.can_rest[r.neutral].all())]
-    look(space.tidy(np.where(space.can_rest & (np.arange(space.size) < space.species), 0, _centre(space))), 1)
-    look(_centre(space), starts)
-    while frontier and len(roots) < max_faces:
-        for x in _neighbours(heapq.heappop(frontier)[-1]):
-            if len(roots) < max_faces and Face(space, x).key not in roots:
-                look(x, 1)
-    return [root for found in roots.values() for root in found]
+            if not found.look(x)[1] and (later := _moved_on(model, space, x)) is not None:
+                found.look(later)
+            for _ in range(starts - 1):
+                found.look(space.tidy(np.where(space.resting(x), x, space.random(random))))
+        return _without_inner_lines(space, found.roots)
+    found.descend(_centre(space))
+    found.descend(space.snapped(_centre(space), np.arange(space.size) < space.species))
+    while found.frontier and len(found.faces) < max_faces:
+        for x in _neighbours(found.roots[heapq.heappop(found.frontier)[-1]]):
+            if len(found.faces) < max_faces and Face(space, x).key not in found.faces:
+                found.descend(x)
+    return found.roots
+
+
+class _Search:
+    def __init__(self, dynamics: Dynamics, space: Space) -> None:
+        self.dynamics, self.space = dynamics, space
+        self.roots: list[Root] = []
+        self.faces: dict[bytes, list[Root]] = {}
+        self.frontier: list[tuple[int, int]] = []  # roots whose neighbours are still to be tried
+
+    def look(self, x: np.ndarray) -> tuple[np.ndarray, bool]:
+        face = Face(self.space, x)
+        known, (x, converged) = self.faces.setdefault(face.key, []), face.solve(self.dynamics)
+        if converged and not any(root.neutral.any() or same_state(self.space, root.x, x) for root in known):
+            known.append(root := Root.at(face, self.dynamics, x))
+            heapq.heappush(self.frontier, (root.spectrum.unstable, len(self.roots)))
+            self.roots.append(root)
+        return x, converged
+
+    def descend(self, x: np.ndarray) -> None:
+        """Put to rest, one by one, the entries that Newton's method drives out, until it converges."""
+        space = self.space
+        while _whole_budgets(space, x):
+            last, converged = self.look(x)
+            if converged or not (candidates := space.can_rest & ~space.resting(x) & ~space.fixed).any():
+                return
+            # A trait whose pay-off nothing can balance is left where it was by Newton's method, but not by time.
+            rates = np.nan_to_num(space.rates(self.dynamics, last))
+            room = np.where(space.fraction & (rates > 0), 1 - last, last) / space.typical
+            speed = np.where(space.fraction, np.abs(rates), -rates) / np.maximum(room, 1e-12)
+            entry = np.argmax(np.where(candidates, speed, -np.inf))
+            x = x.copy()
+            x[entry] = space.fraction[entry] and rates[entry] > 0
+            x = space.tidy(x)
+
+
+def _without_inner_lines(space: Space, roots: list[Root]) -> list[Root]:
+    """A neutral trait makes a line of equilibria between two faces. Its ends stand for it, unless only it is stable."""
+
+    def inner(root: Root) -> bool:
+        traits = not root.neutral[: space.species].any()
+        return bool(root.neutral.any() and traits and space.can_rest[root.neutral].all())
+
+    def species(root: Root) -> bytes:
+        return (root.x[: space.species] > 0).tobytes()
+
+    stable = {species(root) for root in roots if not inner(root) and not root.spectrum.unstable}
+    return [root for root in roots if not inner(root) or not (root.spectrum.unstable or species(root) in stable)]
 
 
 def same_state(space: Space, a: np.ndarray, b: np.ndarray) -> bool:
@@ -154,25 +191,20 @@ def _neighbours(root: Root) -> Iterator[np.ndarray]:
                 yield x
 
 
+def _moved_on(model: Model, space: Space, x: np.ndarray) -> np.ndarray | None:
+    """Where a short run takes `x`, if it stays well inside its face. Newton's method alone is lost on a steep switch."""
+    settings = model._recipe.settings.updated(extinction="at_end", max_steps=SEED_STEPS / 200)
+    later = space.values(space.canonical(advance(model, settings, model._dynamics.start(x))._solution.final))
+    inside = np.isfinite(later).all() and np.array_equal(space.resting(later, 1e-6), space.resting(x))
+    return space.tidy(later) if inside else None
+
+
 def _after_a_run(model: Model, space: Space) -> np.ndarray | None:
-    """An equilibrium near the mean of the end of a run, dropping one by one the entries that Newton drives out."""
-    dynamics = model._dynamics
+    """The mean of the end of a run, which lies near an equilibrium even if the run circles it."""
     settings = model._recipe.settings.updated(extinction="at_end", max_steps=SEED_STEPS)
-    run = advance(model, settings, dynamics.start(), times=np.linspace(0, settings.t_end, 200))
+    run = advance(model, settings, model._dynamics.start(), times=np.linspace(0, settings.t_end, 200))
     states = space.values(space.canonical(run._solution.trajectory))
     if not len(states):
         return None
     x = states[-1 - len(states) // 4 :].mean(axis=0)
-    x = space.snapped(x, space.resting(x, 1e-6))
-    for _ in range(space.size):
-        face = Face(space, x)
-        found, converged = face.solve(dynamics)
-        if converged:
-            return found
-        if not (candidates := face.free & space.can_rest).any():
-            break
-        with np.errstate(all="ignore"):
-            left = np.minimum(found, space.upper - found) / space.typical
-        if not _whole_budgets(space, x := space.snapped(x, left == left[candidates].min())):
-            break
-    return None
+    return space.snapped(x, space.resting(x, 1e-6))

@@ -70,6 +70,10 @@ class Family:
         self.inside = self.low + 0.381966 * (self.high - self.low)  # round values are often special
         self.at = lru_cache(maxsize=8)(model._family(dict(zip(self.keys, self.inside.tolist(), strict=True))))
 
+    def within(self, value: float) -> bool:
+        """Whether a value of the first parameter is clear of its ends, where nothing can be seen to cross."""
+        return bool(min(value - self.low[0], self.high[0] - value) > 1e-9 * self.scale(np.array(value))[0])
+
     def scale(self, values: np.ndarray) -> np.ndarray:
         """A third of each range; less near the low end of a range that spans decades."""
         width = self.high - self.low

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from itertools import product
@@ -14,8 +14,9 @@ from numpy.typing import ArrayLike
 
 from trophon.analysis.longrun.attractors import PATIENCE, Attractor, distinct, settle
 from trophon.analysis.longrun.equilibria import listed, starting_state
+from trophon.analysis.longrun.faces import Face, Root
 from trophon.analysis.longrun.family import Family, key_of, numbers
-from trophon.analysis.longrun.space import Space
+from trophon.analysis.longrun.space import NEUTRAL, Space
 from trophon.errors import InputError
 from trophon.models.model import Model
 from trophon.models.streams import whole_number
@@ -93,7 +94,8 @@ def regime_map(
     Args:
         model: The model.
         grid: The values of each of two parameters, by name.
-        starts: State vectors to start from, or how many to take: the initial values, then random ones.
+        starts: State vectors to start from, or how many to take: the initial values, then random ones with each
+            species rare in turn, from the last. With a number, any stable equilibrium inside a cycle is a start too.
         patience: As for `attractor`.
         workers: Threads; by default one for each core. They do not change the result.
         run: Any key of a study's `[run]` table.
@@ -169,7 +171,10 @@ def _survey(
     def cell(values: tuple[float, ...]) -> tuple[Rows, Rows]:
         member = family.at(*values)
         space = Space(member._dynamics)
-        found = distinct([settle(member, space, settings, x, patience) for x in states(member, space)])
+        runs = [settle(member, space, settings, x, patience) for x in states(member, space)]
+        if not isinstance(starts, Iterable):
+            runs += [settle(member, space, settings, x, patience) for x in _hidden_equilibria(space, runs)]
+        found = distinct(runs)
         facts = [(*values, a.kind, listed(a.survivors), a.period, a.lyapunov, n, a.failure or "") for a, n in found]
         return facts, [(*values, *row) for row in summary(found)]
 
@@ -192,7 +197,21 @@ def _starts(model: Model, starts: Starts) -> Callable[[Model, Space], list[np.nd
             for x in given
         ]
     number = whole_number("starts", starts, 1)
-    # Rare species matter: which attractor wins often depends on who arrives first.
-    return lambda _, space: (
-        [space.initial] + [space.random(np.random.default_rng(seed), (-2.5, 0.7)) for seed in range(1, number)]
-    )
+    return lambda _, space: [space.initial] + [_with_latecomer(space, turn) for turn in range(1, number)]
+
+
+def _with_latecomer(space: Space, turn: int) -> np.ndarray:
+    """A random state in which one species is rare, since who arrives first often decides the outcome."""
+    x = space.random(np.random.default_rng(turn), (-0.7, 0.7))
+    x[-turn % space.species] *= 1e-3
+    return x
+
+
+def _hidden_equilibria(space: Space, runs: list[Attractor]) -> Iterator[np.ndarray]:
+    """Stable equilibria in the midst of an oscillation, whose basins are too small for a random start to hit."""
+    for one, _ in distinct(runs):
+        if one.kind in ("cycle", "chaos"):
+            face, dynamics = Face(space, one._states.mean(axis=0)), one.model._dynamics
+            x, converged = face.solve(dynamics)
+            if converged and (Root.at(face, dynamics, x).spectrum.eigenvalues.real < -NEUTRAL).all():
+                yield x

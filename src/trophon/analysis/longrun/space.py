@@ -135,9 +135,9 @@ class Space:
         if plain.any():
             inside = self._inside(x)
             factor, bend = self._factor(inside)
-            whole = (dynamics.jacobian(inside) / self.rate - np.diag(bend * rates)) / factor[:, None]
+            whole = dynamics.jacobian(inside) / self.rate - np.diag(bend * rates)
             whole[np.diag(factor < 1e-9)] = 0  # all rounding error, and not needed at a bound
-            slopes[plain] = whole[plain]
+            slopes[plain] = whole[plain] / factor[plain, None]
         if len(self.budgets):
             weight, same = np.where(self.can_rest, x, 1), self.budgets.T @ self.budgets
             gain = same @ (weight[:, None] * slopes + np.diag(self.can_rest * rates))
@@ -152,7 +152,7 @@ class Space:
         rates = dynamics.relative_rates(x)
         if (plain := self._plain | ~self.can_rest).any():
             inside = self._inside(x)
-            rates = np.where(plain, dynamics.derivative(inside) / self._factor(inside)[0], rates)
+            rates[plain] = dynamics.derivative(inside)[plain] / self._factor(inside)[0][plain]
         return rates / self.rate
 
     def _inside(self, x: np.ndarray) -> np.ndarray:
