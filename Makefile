@@ -7,7 +7,7 @@ example: .venv/installed
 	$(BIN)/trophon run examples/kondoh_curves.toml --out results/kondoh_curves
 
 test: .venv/installed-test
-	$(BIN)/pytest -n auto
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto
 
 lint: .venv/installed-test
 	$(BIN)/ruff check .

@@ -1,6 +1,7 @@
 """Values from independent solvers, other tools and closed forms."""
 
 import json
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -124,9 +125,12 @@ def test_prey_returns_from_each_dive_of_the_heteroclinic_orbit():
     prey = run.log_density["prey"].to_numpy()
     dives = [i for i in argrelmin(prey)[0] if prey[i] < -10]
     assert prey[dives[:3]] == pytest.approx([-22.05, -103, -449], rel=0.01)  # the first is SciPy's, at rtol 1e-10
-    for dive in dives[:3]:
-        assert prey[dive:].max() > 0
-        assert run.trajectory["defence[prey]"].to_numpy()[dive:].min() < 0.5
+    defence = run.trajectory["defence[prey]"].to_numpy()
+    for dive, following in zip(dives[:3], [*dives[1:], None], strict=False):
+        assert prey[dive:following].max() > 0
+    for dive, following in pairwise(dives[:3]):
+        assert defence[dive:following].max() > 0.99
+        assert defence[dive + defence[dive:following].argmax() : following].min() < 0.5
 
 
 def test_diet_choice_changes_nothing_when_resources_are_equally_profitable():

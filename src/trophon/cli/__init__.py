@@ -54,6 +54,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
             _stop(2, error)
         except RunFailed as error:
             _stop(1, error)
+        except BrokenPipeError:  # as in `trophon models | head`
+            os._exit(141)
         except KeyboardInterrupt:
             print(
                 "trophon: stopped. Finished runs are kept: repeat the command to carry on.", file=sys.stderr, flush=True

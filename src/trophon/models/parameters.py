@@ -44,7 +44,7 @@ def _relative_masses(web: FoodWeb) -> np.ndarray:
     if (missing := np.isnan(web.masses)).any():
         raise InputError(
             f"The web has body masses, but none for '{web.names[np.argmax(missing)]}' ({missing.sum()} in all). "
-            "Add them, set web.fill_masses = true, or give parameters.mass."
+            "Add them, or set web.fill_masses or web.ignore_masses to true."
         )
     living = web.producers & ~web.nonliving
     return web.masses / web.masses[living if living.any() else slice(None)].min()

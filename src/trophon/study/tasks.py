@@ -32,7 +32,7 @@ def run_stretch(
         while start + len(rows) + len(models) < stop and states < BATCH_STATES:
             models.append(point.model(start + len(rows) + len(models)))
             states += max(models[-1]._dynamics.size, 100)
-        options = {"averages": measures.need_averages, "stop_at_loss": measures.only_persistence}
+        options: dict[str, Any] = {"averages": measures.need_averages, "stop_at_loss": measures.only_persistence}
         with np.errstate(all="ignore"):
             for run in advance_all(models, point.settings, **options):
                 rows.append((start + len(rows), run.failure is not None, run.failure, run.steps, *measures.of(run)))

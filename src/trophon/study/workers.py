@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 from trophon.errors import InputError
@@ -33,7 +32,9 @@ def threads(study: Study, workers: int | None) -> Iterator[Workers]:
     count, cancelled = worker_count(workers), threading.Event()
     pool = ThreadPoolExecutor(count)
     try:
-        yield Workers(partial(pool.submit, run_stretch, study, cancelled=cancelled), lambda: count)
+        yield Workers(
+            lambda point, start, stop: pool.submit(run_stretch, study, point, start, stop, cancelled), lambda: count
+        )
     finally:
         cancelled.set()
         pool.shutdown(wait=False, cancel_futures=True)

@@ -1,5 +1,7 @@
 """One run's course. It pauses when it needs a new layout, or a step in a lane, and is then called again."""
 
+from typing import Any
+
 import numpy as np
 
 from trophon.engine.solver.events import crossing_tolerance, first_crossing, look_inside, lowest, may_dip, snapshot
@@ -31,7 +33,7 @@ CHECK_EVERY = 32  # steps between looks for faded links
 
 
 @compiled
-def remove_below(run: np.void, job: Job, floor: float) -> None:
+def remove_below(run: Any, job: Job, floor: float) -> None:
     for i in range(job.sizes[SPECIES]):
         if job.state[i] <= max(floor, GONE) and np.isnan(job.extinction_time[i]):
             job.state[i], job.extinction_time[i], run.lost = GONE, run.t, True

@@ -52,7 +52,7 @@ class _ReferenceModel(models.PrimitiveModel):
 @intrinsic
 def reference(_: Any, record: Any) -> Any:
     """The same record, as one that a tuple or a list points to and does not copy."""
-    fields = [(name, {"type": field.type, "offset": field.offset}) for name, field in record.fields.items()]
+    fields: Any = [(name, {"type": field.type, "offset": field.offset}) for name, field in record.fields.items()]
     return _Reference(fields, record.size, record.aligned)(record), lambda context, builder, _, args: args[0]
 
 

@@ -1,0 +1,229 @@
+"""Nothing finished is lost, and nothing is mixed up."""
+
+import errno
+import json
+import shutil
+import signal
+import time
+import tomllib
+from contextlib import nullcontext
+from pathlib import Path
+
+import pandas as pd
+import pyarrow.parquet as pq
+import pytest
+from commands import STUDY, exit_code, start, write_study
+from filelock import FileLock
+
+import trophon
+from trophon.engine import cache
+from trophon.study import runner, workers
+
+TABLE = tomllib.loads(STUDY)
+LONG = STUDY.replace("= 30\n", "= 250\n").replace("3000", "30000")
+EXAMPLES = Path(__file__).parents[2] / "examples"
+
+
+def assert_same(first, second):
+    for name, read in (("runs.parquet", pd.read_parquet), ("summary.csv", pd.read_csv)):
+        pd.testing.assert_frame_equal(read(first / name), read(second / name), check_exact=True)
+
+
+@pytest.fixture(scope="module")
+def unbroken(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("unbroken")
+    trophon.run(write_study(folder, LONG), folder, report=False)
+    return folder
+
+
+@pytest.fixture
+def sent(monkeypatch):
+    """The number of runs in each task that is handed to a thread."""
+    counts, original = [], workers.run_stretch
+
+    def counted(study, point, first, stop, cancelled):
+        counts.append(stop - first)
+        return original(study, point, first, stop, cancelled)
+
+    monkeypatch.setattr(workers, "run_stretch", counted)
+    return counts
+
+
+def test_a_study_killed_again_and_again_ends_as_an_unbroken_one(tmp_path, unbroken):
+    study, out = unbroken / "study.toml", tmp_path / "out"
+    for chunks, stop in ((0, signal.SIGKILL), (2, signal.SIGINT), (7, signal.SIGKILL)):
+        process = start("run", study, "--out", out, "--workers", 1)
+        while not (out / "study.json").exists() or len(list(out.glob("chunks/*.parquet"))) < chunks:
+            assert process.poll() is None, process.stderr.read()
+            time.sleep(0.005)
+        process.send_signal(stop)
+        _, errors = process.communicate()
+        assert "Traceback" not in errors
+        assert stop != signal.SIGINT or (process.returncode == 130 and "carry on" in errors)
+        partial = trophon.load(out)
+        assert not partial.finished
+        assert len(partial.runs) == partial.summary["replicates"].sum() < 1000
+    trophon.run(study, out, report=False)
+    assert_same(out, unbroken)
+
+
+@pytest.mark.parametrize(
+    "damage", [lambda data: data[: len(data) // 2], lambda data: b"", lambda data: data[:40] + b"????" + data[44:]]
+)
+def test_a_damaged_chunk_is_run_again(tmp_path, unbroken, damage, sent):
+    shutil.copytree(unbroken, tmp_path, dirs_exist_ok=True)
+    chunk = max((tmp_path / "chunks").iterdir(), key=lambda path: path.stat().st_size)
+    rows = pq.read_metadata(chunk).num_rows
+    chunk.write_bytes(damage(chunk.read_bytes()))
+    assert len(trophon.load(tmp_path).runs) == 1000 - rows
+    with pytest.warns(UserWarning, match="damaged"):
+        trophon.run(tmp_path / "study.toml", tmp_path, report=False)
+    assert sum(sent) == rows
+    assert_same(tmp_path, unbroken)
+
+
+def test_a_full_disk_loses_nothing(tmp_path, unbroken, monkeypatch, capsys):
+    write, room = pq.write_table, iter(range(3))
+
+    def write_until_full(table, path, **options):
+        if next(room, None) is None:
+            path.write_bytes(b"PAR1")
+            raise OSError(errno.ENOSPC, "No space left on device")
+        write(table, path, **options)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(pq, "write_table", write_until_full)
+        assert exit_code("run", unbroken / "study.toml", "--out", tmp_path) == 2
+    assert "No space left" in capsys.readouterr().err
+    assert len(list((tmp_path / "chunks").iterdir())) == 3
+    trophon.run(unbroken / "study.toml", tmp_path, report=False)
+    assert_same(tmp_path, unbroken)
+
+
+def test_two_cold_starts_share_a_cache_and_a_third_compiles_nothing(tmp_path):
+    study, cold = write_study(tmp_path), {"TROPHON_CACHE": str(tmp_path / "cache")}
+    for process in [start("run", study, "--out", tmp_path / name, **cold) for name in "ab"]:
+        assert (process.communicate()[1], process.returncode) == ("", 0)
+    assert_same(tmp_path / "a", tmp_path / "b")
+    before = {path: path.stat().st_mtime_ns for path in (tmp_path / "cache").iterdir()}
+    assert start("run", study, "--out", tmp_path / "c", **cold).wait() == 0
+    assert len(before) >= 2
+    assert {path: path.stat().st_mtime_ns for path in (tmp_path / "cache").iterdir()} == before
+    assert_same(tmp_path / "a", tmp_path / "c")
+
+
+def test_a_damaged_or_unwritable_cache_only_costs_a_compile(tmp_path, monkeypatch):
+    monkeypatch.setenv("TROPHON_CACHE", str(tmp_path / "cache"))
+    assert cache.cached("source", lambda: b"code") == cache.cached("source", lambda: b"not built") == b"code"
+    (entry,) = (tmp_path / "cache").iterdir()
+    entry.write_bytes(entry.read_bytes()[:-1])
+    assert cache.cached("source", lambda: b"again") == cache.cached("source", lambda: b"not built") == b"again"
+    monkeypatch.setenv("TROPHON_CACHE", str(entry / "below a file"))
+    assert cache.cached("source", lambda: b"anyway") == b"anyway"
+
+
+def test_a_grown_study_reuses_its_runs(tmp_path, sent):
+    trophon.run(TABLE, tmp_path / "grown", report=False)
+    sweep = TABLE["sweep"] | {"web.link_probability": [0.8, 0.5, 0.2], "parameters.adaptive_fraction": [0.0, 1.0]}
+    larger = TABLE | {"replicates": 40, "sweep": sweep}
+    trophon.run(larger, tmp_path / "grown", report=False)
+    assert sum(sent) == 240
+    trophon.run(larger, tmp_path / "fresh", report=False)
+    assert_same(tmp_path / "grown", tmp_path / "fresh")
+
+
+@pytest.mark.parametrize(
+    ("change", "named"),
+    [
+        ({"seed": 4}, "seed"),
+        ({"run": {"t_end": 10}}, "run.t_end"),
+        ({"parameters": {"growth": 2}}, "parameters.growth"),
+    ],
+)
+def test_a_different_study_is_refused_unless_it_may_overwrite(tmp_path, change, named):
+    trophon.run(TABLE, tmp_path, report=False)
+    before = (tmp_path / "runs.parquet").read_bytes()
+    with pytest.raises(trophon.InputError, match=f"different study: {named} differs"):
+        trophon.run(TABLE | change, tmp_path)
+    assert (tmp_path / "runs.parquet").read_bytes() == before
+    replaced = trophon.run(TABLE | change, tmp_path, overwrite=True, report=False)
+    pd.testing.assert_frame_equal(replaced.runs, trophon.run(TABLE | change).runs)
+
+
+def test_other_files_and_other_processes_are_respected(tmp_path):
+    (tmp_path / "summary.csv").write_text("mine")
+    with pytest.raises(trophon.InputError, match="not from a study"):
+        trophon.run(TABLE, tmp_path)
+    assert (tmp_path / "summary.csv").read_text() == "mine"
+    (tmp_path / "busy").mkdir()
+    with FileLock(tmp_path / "busy/.lock"):
+        process = start("run", write_study(tmp_path), "--out", tmp_path / "busy")
+        assert "Another trophon" in process.communicate()[1]
+    assert process.returncode == 2
+
+
+@pytest.fixture
+def own_files(tmp_path):
+    """A study that reads a web and a part from files beside it."""
+    (folder := tmp_path / "inputs").mkdir()
+    shutil.copy(EXAMPLES / "harvest.py", folder)
+    (folder / "web.csv").write_text("resource,consumer\n=kelp,urchin\nurchin,otter\n=kelp,snail\n")
+    text = 'model = "bioenergetic"\nbehaviours = ["harvest.py:Harvest", "search_image"]\nreplicates = 4\n'
+    text += 'measures = ["biomass"]\n[web]\nfile = "web.csv"\n[parameters]\ncatchability = { otter = 1 }\n'
+    return write_study(folder, text + '"growth[=kelp]" = { uniform = [1, 2] }\nadaptive_fraction = 0.5\n')
+
+
+@pytest.mark.parametrize(("name", "addition"), [("web.csv", "snail,otter\n"), ("harvest.py", "SOMETHING = 1\n")])
+def test_changed_inputs_make_a_different_study(tmp_path, own_files, name, addition):
+    trophon.run(own_files, tmp_path / "out", report=False)
+    with own_files.with_name(name).open("a") as file:
+        file.write(addition)
+    with pytest.raises(trophon.InputError, match="different study"):
+        trophon.run(own_files, tmp_path / "out")
+
+
+def test_a_run_replays_exactly_from_the_folder_alone(tmp_path, own_files):
+    original = trophon.run(own_files, tmp_path / "out", report=False).runs.iloc[2]
+    shutil.rmtree(own_files.parent)
+    assert exit_code("replay", tmp_path / "out", "--replicate", 2, "--out", tmp_path / "replay") == 0
+    shutil.rmtree(tmp_path / "out")
+    again = trophon.run(tmp_path / "replay/study.toml", tmp_path / "again", report=False).runs.iloc[0]
+    assert (again["biomass"], again["steps"]) == (original["biomass"], original["steps"])
+    for name in ("trajectory.csv", "final.csv"):
+        assert (tmp_path / "replay" / name).read_text() == (tmp_path / "again" / name).read_text()
+    assert "\n'=kelp," in (tmp_path / "again/final.csv").read_text()
+
+
+def test_replay_picks_a_failed_run(tmp_path, capsys):
+    results = trophon.run(TABLE | {"run": {"t_end": 3000, "max_steps": 250}}, tmp_path, report=False)
+    point, replicate = results.failures()[["point", "replicate"]].iloc[0]
+    assert exit_code("replay", tmp_path) == 0
+    assert "step budget" in capsys.readouterr().out
+    assert 0 < pd.read_csv(tmp_path / f"replay-{point}-{replicate}/trajectory.csv")["time"].max() < 3000
+
+
+def test_format_1_opens_and_carries_on(tmp_path):
+    """This folder must never be made again: it stands for the folders that users keep."""
+    shutil.copytree(Path(__file__).with_name("format_1"), tmp_path / "old")
+    results = trophon.load(tmp_path / "old")
+    assert results.finished
+    pd.testing.assert_frame_equal(results.runs, pd.read_parquet(tmp_path / "old/runs.parquet"))
+    pd.testing.assert_frame_equal(results.summary, pd.read_csv(tmp_path / "old/summary.csv"))
+    assert results.to_xarray()["survival"].shape == (2,)
+    assert results.replay(1, 2).final["density"].sum() == pytest.approx(results.runs["biomass"][5], rel=1e-3)
+    grown = write_study(tmp_path / "old", (tmp_path / "old/study.toml").read_text().replace("= 3\n", "= 4\n"))
+    with pytest.warns() if results._manifest["versions"] != trophon.run(grown)._manifest["versions"] else nullcontext():
+        assert len(trophon.run(grown, tmp_path / "old", report=False).runs) == 8
+
+
+def test_a_later_format_is_refused(tmp_path):
+    (tmp_path / "study.json").write_text(json.dumps({"format": 99}))
+    with pytest.raises(trophon.InputError, match="Upgrade"):
+        trophon.load(tmp_path)
+
+
+def test_few_tasks_are_in_flight(tmp_path, monkeypatch):
+    flying, wait = [], runner.wait
+    monkeypatch.setattr(runner, "wait", lambda futures, **rest: flying.append(len(futures)) or wait(futures, **rest))
+    trophon.run(TABLE | {"replicates": 1, "sweep": {"web.link_probability": {"linear": [0, 1, 40]}}}, workers=2)
+    assert max(flying) == 4
