@@ -152,10 +152,11 @@ def orbits(
 
     values = spaced(parameter, range, steps)
     model, run = _prepare(study, out)
+    species = dynamics_plots.chosen(species, model.web.names, model.web.names[-1])
     found = analysis.orbit_diagram(model, parameter, values, starts=starts, patience=patience, workers=workers, **run)
     _write(out, peaks=found.peaks, attractors=found.attractors)
     _draw(out / "orbits.png", dynamics_plots.orbits(found, species=species).figure)
-    _tell(found.attractors["kind"].value_counts().reset_index(name="values"), "attractors", out, found.notes)
+    _tell(found.attractors.groupby("kind")["starts"].sum().reset_index(name="runs"), "attractors", out, found.notes)
 
 
 def _prepare(study: Path, out: Path) -> tuple[Model, dict[str, Any]]:
@@ -183,7 +184,7 @@ def _draw(path: Path, figure: Any) -> None:
 def _tell(table: pd.DataFrame, what: str, out: Path, notes: list[str]) -> None:
     from trophon.report.marks import printable
 
-    text = table.to_string(index=False, na_rep="", max_rows=40) if len(table) else f"No {what} were found."
+    text = table.to_string(index=False, na_rep="", max_rows=40, max_colwidth=48) if len(table) else f"No {what} were found."
     print(*map(printable, text.splitlines()), sep="\n")
     print(f"See the tables and the picture in {out}")
     for note in notes:

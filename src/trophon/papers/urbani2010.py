@@ -89,7 +89,7 @@ def _fig3(context: Context) -> pd.DataFrame:
 def _thresholds(food: float, cost: float, reading: str, changes: dict[str, Any]) -> list[dict[str, float]]:
     """The least effectiveness at which the prey invades, and at which it is part of a stable equilibrium."""
     model = Model("urbani2010", parameters={ON_PREY: food, COST: cost} | changes)
-    diagram = analysis.bifurcate(model, EFFECTIVENESS, (0, 1), max_branches=0)
+    diagram = analysis.bifurcate(model, EFFECTIVENESS, (0, 1))
     points, stable = diagram.points.query("others_stable"), diagram.branches.query("stable")
     invades = points["value"][points["entering"] == "prey"].min()
     coexists = np.fmin(invades, stable["value"][stable["present"] == ALL].min())
@@ -100,7 +100,7 @@ def _thresholds(food: float, cost: float, reading: str, changes: dict[str, Any])
 def _onset(rate: float, reading: str, changes: dict[str, Any]) -> list[dict[str, float]]:
     """The carrying capacities at which the predator invades, and at which three species begin to oscillate."""
     model = Model("urbani2010", parameters={ON_PREY: POOR, "defence_rate": rate} | changes)
-    diagram = analysis.bifurcate(model, CAPACITY, (1, 10), max_branches=0)
+    diagram = analysis.bifurcate(model, CAPACITY, (1, 10))
     points = diagram.points[diagram.points["others_stable"] & (not diagram.notes)]
     hopf = points["value"][(points["kind"] == "hopf") & (points["present"] == ALL)].min()
     return [{"hopf": hopf, "invasion": points["value"][points["entering"] == "predator"].min()}]

@@ -112,11 +112,11 @@ def cells(context: Context, plane: Plane) -> pd.DataFrame:
     return pd.DataFrame([{across: x, up: y, **_cell(runs)} for (y, x), runs in found])
 
 
-def _lines(parameters: dict[str, Any], ranges: dict[str, tuple[float, float]], cut: float) -> pd.DataFrame:
+def _lines(parameters: dict[str, Any], ranges: dict[str, tuple[float, float]], cut: float, most: int) -> pd.DataFrame:
     """The bifurcations of stable equilibria that cross a horizontal cut, but for those of the defence alone."""
     (across, (low, high)), (up, span) = ranges.items()
     model = Model("urbani2010", parameters=parameters | {up: cut})
-    diagram = analysis.bifurcate(model, across, (low + (high - low) / 100, high), max_branches=0)
+    diagram = analysis.bifurcate(model, across, (low + (high - low) / 100, high), max_branches=most)
     points = diagram.points.query("others_stable and entering != 'defence[prey]'")
     return analysis.bifurcation_curves(diagram, up, span, points=points.index).table
 
@@ -130,8 +130,8 @@ def draw(context: Context, figure: Figure, planes: Sequence[Plane], cuts: Sequen
         picture = np.reshape([to_rgb(COLOURS[label]) for label in table["label"]], (*plane.grid[::-1], 3))
         ax.imshow(picture, extent=(*width, *height), origin="lower", aspect="auto", interpolation="nearest")
         if context.size != "tiny" or number == 0:
-            cases = [{"parameters": plane.parameters, "ranges": plane.ranges, "cut": cut} for cut in cuts]
-            lines = context.analysis(f"{plane.name}_lines", _lines, cases)
+            case = {"parameters": plane.parameters, "ranges": plane.ranges, "most": context.pick(60, 5, 1)}
+            lines = context.analysis(f"{plane.name}_lines", _lines, [case | {"cut": cut} for cut in cuts])
             for (_, _, kind), curve in lines.groupby(["cut", "curve", "kind"]):
                 ax.plot(curve[across], curve[up].where(curve["others_stable"]), "k--" if kind == "hopf" else "k", lw=1)
         ax.set(xlim=width, ylim=height)

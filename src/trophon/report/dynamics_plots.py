@@ -34,7 +34,8 @@ def eigenvalues(result: Equilibria, *, ax: Axes | None = None) -> Axes:
     for (label, rows), marker, colour in zip(kinds.items(), "os>", COLOURS, strict=False):
         if rows.any():
             ax.plot(spectra["real"][rows], spectra["equilibrium"][rows], marker, color=colour, ms=5, label=label)
-    names = [short(names, 36) for names in result.table["present"][:MOST_ROWS]]
+    listed = zip(result.table["present"][:MOST_ROWS], result, strict=False)
+    names = [name if len(name) <= 36 else f"{len(found.present)} species" for name, found in listed]
     ax.axvline(0, color="black", lw=0.8)
     ax.set_yticks(range(len(names)), [plain(f"{name} ({number})") for number, name in enumerate(names)], size="small")
     ax.set(xlabel="real part of eigenvalue", ylim=(max(len(names), 1) - 0.5, -0.5))
@@ -58,7 +59,7 @@ def bifurcations(
     from matplotlib.collections import LineCollection
 
     entries = list(result._show)
-    entry = _chosen(entry, entries, result.model.web.names[-1])
+    entry = chosen(entry, entries, result.model.web.names[-1])
     ax, column = axes(ax), entries.index(entry) - len(entries)
     segments: dict[bool, list[np.ndarray]] = {True: [], False: []}
     for _, branch in result.branches.groupby("branch"):
@@ -131,7 +132,7 @@ def regimes(result: RegimeMap, *, ax: Axes | None = None) -> Axes:
 
 def orbits(result: OrbitDiagram, *, species: str | None = None, ax: Axes | None = None) -> Axes:
     """The long-run peaks of one species, by default the last, against the parameter."""
-    species = _chosen(species, result.species, result.species[-1])
+    species = chosen(species, result.species, result.species[-1])
     ax = axes(ax)
     for kind, rows in result.peaks[result.peaks["species"] == species].groupby("kind"):
         colour = OUTCOMES.get(str(kind), "0.6")
@@ -157,7 +158,7 @@ def bifurcation_panels(result: Bifurcations, *, cycles: bool) -> Figure:
     return figure
 
 
-def _chosen(name: str | None, choices: Sequence[str], default: str) -> str:
+def chosen(name: str | None, choices: Sequence[str], default: str) -> str:
     if name is not None and name not in choices:
         raise InputError(f"There is no '{name}' to plot. {suggest(name, choices)}")
     return default if name is None else name

@@ -7,10 +7,9 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from trophon.analysis.longrun.cycles import Flow, Track, lyapunov, peaks, stable_cycle
-from trophon.analysis.longrun.equilibria import listed, starting_state
+from trophon.analysis.longrun.equilibria import Start, listed, starting_state
 from trophon.analysis.longrun.faces import Face, Root
 from trophon.analysis.longrun.family import checked
 from trophon.analysis.longrun.space import NEUTRAL, Space
@@ -34,7 +33,7 @@ class Attractor:
 
     Attributes:
         kind: "equilibrium", "cycle", "chaos", "heteroclinic-like", "unsettled", or "failed".
-        survivors: The species that stay, or that keep coming back.
+        survivors: The species that stay, or that keep coming back. In an unsettled run, those not yet faded away.
         period: That of a cycle; otherwise NaN.
         lyapunov: The largest Lyapunov exponent: the leading eigenvalue's real part at an equilibrium, 0 on a cycle,
             an estimate for chaos and for a run that is unsettled, and NaN where there is none.
@@ -88,12 +87,12 @@ class Attractor:
         return f"<Attractor: {self.kind}, {self.failure or listed(self.survivors)}{period}>"
 
 
-def attractor(model: Model, start: ArrayLike | None = None, *, patience: int = PATIENCE, **run: Any) -> Attractor:
+def attractor(model: Model, start: Start | None = None, *, patience: int = PATIENCE, **run: Any) -> Attractor:
     """Run a model until it is clear what it settles on.
 
     Args:
         model: The model.
-        start: A state vector; by default the initial values.
+        start: A state vector, or the entries that differ from the initial values, by label.
         patience: The longest stretch to run, as a multiple of `t_end`. The first lasts `t_end`, and each further one
             twice as long as the last.
         run: Any key of a study's `[run]` table.
@@ -115,6 +114,7 @@ def distinct(found: list[Attractor]) -> list[tuple[Attractor, int]]:
 
 
 def settle(model: Model, space: Space, settings: Settings, x: np.ndarray, patience: int) -> Attractor:
+    space = space.admitting(model._dynamics, x)
     try:
         return _Watch(Flow(model, space, settings)).verdict(model._dynamics.start(x), patience)
     except RunFailed as error:
@@ -126,20 +126,25 @@ class _Watch:
 
     def __init__(self, flow: Flow) -> None:
         self.flow, self.model, self.space = flow, flow.model, flow.space
-        self.history = np.empty((0, self.space.size))
+        self.history = Track(np.empty(0), np.empty((0, self.space.size)), 0)
+
+    def _remember(self, track: Track, every: int = 1) -> None:
+        times, y, _ = self.history
+        now = times[-1] if len(times) else 0
+        self.history = Track(np.append(times, now + track.times[::every]), np.vstack([y, track.y[::every]]), 0)
 
     def verdict(self, y: np.ndarray, patience: int) -> Attractor:
         flow, rounds = self.flow, patience.bit_length()
         for number in range(rounds):
             duration = flow.settings.t_end * 2**number
             track = flow.track(y, duration, 501)
-            self.history = np.vstack([self.history, track.y])
-            if found := self._equilibrium(track) or self._heteroclinic(track):
+            self._remember(track)
+            if found := self._equilibrium(track) or self._heteroclinic():
                 return found
             step_time = duration / max(track.steps, 1)
             watch = flow.track(track.y[-1], min(duration, WATCH_STEPS * step_time), WATCH_SAMPLES)
-            self.history, y = np.vstack([self.history, watch.y[::8]]), watch.y[-1]
-            faded, exponent = self._faded(watch), np.nan
+            self._remember(watch, every=8)
+            y, faded, exponent = watch.y[-1], self._faded(watch), np.nan
             if not (active := self._moving(y) & ~faded).any():
                 continue
             orbit = stable_cycle(flow, watch, active)
@@ -205,9 +210,9 @@ class _Watch:
                     return Attractor(self.model, "equilibrium", survivors, np.zeros(1), found[None], **facts)
         return None
 
-    def _heteroclinic(self, track: Track) -> Attractor | None:
+    def _heteroclinic(self) -> Attractor | None:
         """Look for an entry that keeps returning from near a bound, each time from deeper by a wider margin."""
-        space, y = self.space, self.history
+        space, (times, y, _) = self.space, self.history
         for entry in np.flatnonzero(space.can_rest & self._moving(y[-1])):
             for sign in (1, -1) if space.fraction[entry] else (1,):
                 depth = np.log(space.typical[entry]) - sign * y[:, entry]
@@ -215,6 +220,6 @@ class _Watch:
                 dives = list(zip(edges[::2], edges[1::2], strict=False))  # only those that it came back from
                 deepest = np.array([depth[start:stop].max() for start, stop in dives[-4:]])
                 if len(dives) >= 3 and deepest[-1] > 100 and (np.diff(np.diff(deepest), prepend=0) > 0).all():
-                    since = Track(np.empty(0), y[dives[-2][0] :], 0)
-                    return self._attractor("heteroclinic-like", track, self._faded(since))
+                    laps = Track(times[dives[-2][0] :], y[dives[-2][0] :], 0)
+                    return self._attractor("heteroclinic-like", laps, self._faded(laps))
         return None

@@ -153,7 +153,7 @@ def bifurcate(
     family = Family(model, {key: interval(key, range)})
     if max_branches is None:
         max_branches = 60 if model.web.n_species <= 8 else 10
-    max_branches, max_faces = whole_number("max_branches", max_branches, 0), whole_number("max_faces", max_faces, 1)
+    max_branches, max_faces = whole_number("max_branches", max_branches, 1), whole_number("max_faces", max_faces, 1)
     space, order = Space(family.at(*family.inside)._dynamics), count()
     notes, settings = unsearched(space, max_faces), model._recipe.settings.updated(**run)
     waiting = [
@@ -172,8 +172,7 @@ def bifurcate(
         if any(branch.sheet.face.key == face.key and branch.holds(x, value) for branch in branches):
             continue
         if (left := left - (unstable > 0)) < 0:
-            if max_branches:
-                notes.append(f"Only {max_branches} unstable branches were followed. Raise max_branches for more.")
+            notes.append(f"Only {max_branches} unstable branches were followed. Raise max_branches for more.")
             break
         sheet = Sheet(family, face, _lasting_neutral(family, face, value))
         branches.append(branch := Branch(sheet, sheet.packed(x, value)))

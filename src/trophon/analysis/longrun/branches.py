@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trophon.analysis.longrun.continuation import between, correct, directions, follow, passes_through
+from trophon.analysis.longrun.continuation import between, correct, directions, follow, inverse, passes_through
 from trophon.analysis.longrun.faces import Face, released
 from trophon.analysis.longrun.family import Family
 from trophon.analysis.longrun.space import NEUTRAL, Spectrum
@@ -111,9 +111,10 @@ class Branch:
             self.nodes.append(b)
         for end in (nodes[0], nodes[-1]):
             if (left := self._left(end)).any():
-                point = self._point("transcritical", end, entry=int(np.argmax(left)))
-                self.points[-1] = point = point._replace(x=sheet.space.snapped(point.x, left))
-                self.seeds.append((point, point.x, point.value))
+                x = sheet.space.snapped(sheet.state(end.u), left)
+                point = Point("transcritical", x, float(end.u[-1]), end.spectrum, sheet.held, int(np.argmax(left)))
+                self.points += [] if self._slides(end, left) else [point]
+                self.seeds.append((point, x, point.value))
 
     def holds(self, x: np.ndarray, value: float) -> bool:
         """Whether an equilibrium of this branch's face is on it, or on a line of equilibria that it stands for."""
@@ -144,6 +145,13 @@ class Branch:
         """The free entries that have reached a bound."""
         space, unknown, x = self.sheet.space, self.sheet.unknown, self.sheet.state(node.u)
         return space.resting(x, 1e-10) & unknown & space.resting(x)[unknown].any()  # some may arrive together
+
+    def _slides(self, node: Node, left: np.ndarray) -> bool:
+        """Whether a line of equilibria moves these entries, so that where they reach a bound is only our choice."""
+        sheet, x = self.sheet, self.sheet.state(node.u)
+        matrix = np.nan_to_num(sheet.face.jacobian(sheet.dynamics(node.u), x)) * sheet.space.scale(x)
+        along = inverse(matrix[:, sheet.unknown]) @ matrix[:, sheet.held]
+        return bool((np.abs(along[left[sheet.unknown]]) > 1e-6).any())
 
     def _point(self, kind: str, node: Node, entry: int = -1, frequency: float = 0.0) -> Point:
         x = self.sheet.state(node.u)
@@ -192,8 +200,10 @@ class Branch:
             return test(nodes[share].spectrum)
 
         for end in (a, b):
-            if not abs(test(end.spectrum)) > NEUTRAL:
-                return None if self._left(end).any() or np.isnan(test(end.spectrum)) else end
+            if np.isnan(value := test(end.spectrum)) or (abs(value) <= NEUTRAL and self._left(end).any()):
+                return None
+        if at(0) * at(1) >= 0:  # one of the two is itself the crossing, but for rounding
+            return min(a, b, key=lambda end: abs(test(end.spectrum)))
         try:
             brentq(at, 0, 1, xtol=1e-11, disp=False)
         except _LostError:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -10,14 +10,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from trophon.analysis.longrun.faces import Face, Root, count_faces, search
-from trophon.analysis.longrun.family import checked
+from trophon.analysis.longrun.family import checked, numbers
 from trophon.analysis.longrun.space import NEUTRAL, Space
-from trophon.errors import InputError, RunFailed
+from trophon.errors import InputError, RunFailed, suggest
 from trophon.models.model import Model
 from trophon.models.streams import whole_number
 
 if TYPE_CHECKING:
     import pandas as pd
+
+Start = ArrayLike | Mapping[str, float]
 
 
 def community(model: Model, x: np.ndarray) -> tuple[str, ...]:
@@ -123,6 +125,7 @@ class Equilibria:
         rows = []
         for number, e in enumerate(self):
             rows += [(number, z.real, z.imag, "") for z in e._root.spectrum.within * self._space.rate]
+            rows += [(number, 0.0, 0.0, "")] * e._root.spectrum.neutral
             rows += [(number, rate, 0.0, label) for label, rate in e.invasion_rates.items()]
         return pd.DataFrame(rows, columns=["equilibrium", "real", "imaginary", "invader"])
 
@@ -139,25 +142,33 @@ class Equilibria:
         return " ".join([f"<Equilibria: {len(self)} found, {sum(e.stable for e in self)} stable>", *self.notes])
 
 
-def starting_state(model: Model, space: Space, start: ArrayLike | None) -> np.ndarray:
-    x = model.initial if start is None else model._checked(start)
-    if not (inside := np.isfinite(x) & (x >= space.lower) & (x <= space.upper)).all():
+def starting_state(model: Model, space: Space, start: Start | None) -> np.ndarray:
+    if isinstance(start, Mapping):
+        if unknown := [label for label in start if label not in model.labels]:
+            raise InputError(f"The model has no entry '{unknown[0]}'. {suggest(unknown[0], model.labels)}")
+        start = [start.get(label, usual) for label, usual in zip(model.labels, model.initial, strict=True)]
+    x = model.initial if start is None else model._checked(numbers("a start", start))
+    if not (inside := (x >= space.lower) & (x <= space.upper)).all():
         raise InputError(f"The starting value of {model.labels[np.argmin(inside)]} is outside its range.")
+    if not (space.budgets @ x > 0).all():
+        raise InputError("In this start, all the shares of one budget are 0. Make at least one of them positive.")
     return x
 
 
-def equilibrium(model: Model, start: ArrayLike | None = None) -> Equilibrium:
+def equilibrium(model: Model, start: Start | None = None) -> Equilibrium:
     """The equilibrium that Newton's method reaches from a state, stable or not.
 
     Args:
         model: The model.
-        start: A state vector; by default the initial values. Species at 0, and traits at 0 or 1, stay there.
+        start: A state vector, or the entries that differ from the initial values, by label. Species at 0, and traits
+            at 0 or 1, stay there.
 
     Raises:
         RunFailed: If it reaches none that keeps the other species.
     """
     space = Space(checked(model)._dynamics)
-    face = Face(space, space._normalised(starting_state(model, space, start)))
+    x = space._normalised(starting_state(model, space, start))
+    face = Face(space.admitting(model._dynamics, x), x)
     x, converged = face.solve(model._dynamics)
     if not converged:
         raise RunFailed(

@@ -93,7 +93,8 @@ def search(model: Model, space: Space, *, max_faces: int, starts: int) -> list[R
             if not found.look(x)[1] and (later := _moved_on(model, space, x)) is not None:
                 found.look(later)
             for _ in range(starts - 1):
-                found.look(space.tidy(np.where(space.resting(x), x, space.random(random))))
+                signs = np.where(np.isinf(space.lower), random.choice([-1, 1], space.size), 1)
+                found.look(space.tidy(np.where(space.resting(x), x, signs * space.random(random))))
         return _without_inner_lines(space, found.roots)
     found.descend(_centre(space))
     found.descend(space.snapped(_centre(space), np.arange(space.size) < space.species))
@@ -163,7 +164,9 @@ def released(space: Space, x: np.ndarray, entry: int, by: float) -> np.ndarray:
 
 
 def _centre(space: Space) -> np.ndarray:
-    return space.tidy(np.where(space.resting(space.initial), space.typical / 2, space.initial))
+    """The initial state, but for entries at rest and densities of quite another size than the typical one."""
+    far = (np.arange(space.size) < space.species) & (space.initial > 1e3 * space.typical)
+    return space.tidy(np.where(space.resting(space.initial, 1e-3) | far, space.typical / 2, space.initial))
 
 
 def _whole_budgets(space: Space, x: np.ndarray) -> bool:
@@ -192,7 +195,7 @@ def _neighbours(root: Root) -> Iterator[np.ndarray]:
 
 
 def _moved_on(model: Model, space: Space, x: np.ndarray) -> np.ndarray | None:
-    """Where a short run takes `x`, if it stays well inside its face. Newton's method alone is lost on a steep switch."""
+    """Where a short run takes `x`, if it stays inside its face. Newton's method alone is lost on a steep switch."""
     settings = model._recipe.settings.updated(extinction="at_end", max_steps=SEED_STEPS / 200)
     later = space.values(space.canonical(advance(model, settings, model._dynamics.start(x))._solution.final))
     inside = np.isfinite(later).all() and np.array_equal(space.resting(later, 1e-6), space.resting(x))

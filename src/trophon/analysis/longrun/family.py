@@ -63,7 +63,8 @@ class Family:
         self.model, self.ranges, self.keys = checked(model), dict(ranges), list(ranges)
         self.low, self.high = np.array(list(ranges.values())).T
         for key, ends in ranges.items():
-            if split_key(key)[0] in model._recipe.assembly.options:
+            name, assembly = split_key(key)[0], model._recipe.assembly
+            if name in assembly.options or getattr(assembly.parameters.get(name), "flag", False):
                 raise InputError(f"'{key}' is a choice, and cannot vary smoothly. Name a numeric parameter.")
             for end in ends:
                 model.with_parameters({key: float(end)})  # refuses a value outside the parameter's own range

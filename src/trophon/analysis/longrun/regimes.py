@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from trophon.analysis.longrun.attractors import PATIENCE, Attractor, distinct, settle
-from trophon.analysis.longrun.equilibria import listed, starting_state
+from trophon.analysis.longrun.equilibria import Start, listed, starting_state
 from trophon.analysis.longrun.faces import Face, Root
 from trophon.analysis.longrun.family import Family, key_of, numbers
 from trophon.analysis.longrun.space import NEUTRAL, Space
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 SETTLED = ("equilibrium", "cycle", "chaos")
 FACTS = ["kind", "survivors", "period", "lyapunov", "starts", "failure"]
-Starts = int | Sequence[ArrayLike]
+Starts = int | Sequence[Start]
 Rows = list[tuple[Any, ...]]
 
 
@@ -94,8 +94,8 @@ def regime_map(
     Args:
         model: The model.
         grid: The values of each of two parameters, by name.
-        starts: State vectors to start from, or how many to take: the initial values, then random ones with each
-            species rare in turn, from the last. With a number, any stable equilibrium inside a cycle is a start too.
+        starts: A list of starts as for `attractor`, or how many to take: the initial values, then random ones with
+            each species rare in turn, from the last. With a number, a stable equilibrium inside a cycle is one too.
         patience: As for `attractor`.
         workers: Threads; by default one for each core. They do not change the result.
         run: Any key of a study's `[run]` table.

@@ -22,6 +22,7 @@ class Spectrum(NamedTuple):
 
     within: np.ndarray  # along its face, largest real part first
     invasion: np.ndarray  # for each entry that rests at a bound, how fast it leaves; elsewhere -inf
+    neutral: int  # zeros along a line of equilibria, which are left out of `within`
 
     @property
     def unstable(self) -> int:
@@ -29,15 +30,16 @@ class Spectrum(NamedTuple):
 
     @property
     def eigenvalues(self) -> np.ndarray:
-        found = np.concatenate([self.within, self.invasion[self.invasion != -np.inf]])
+        found = np.concatenate([self.within, np.zeros(self.neutral), self.invasion[self.invasion != -np.inf]])
         return found[np.argsort(-found.real, kind="stable")]
 
 
 class Space:
     """What each entry of the state vector can do, found by trying the equations at a few random states."""
 
-    def __init__(self, dynamics: Dynamics) -> None:
-        self.size, self.species, self.initial = dynamics.size, dynamics.web.n_species, dynamics.initial()
+    def __init__(self, dynamics: Dynamics, initial: np.ndarray | None = None) -> None:
+        self.size, self.species = dynamics.size, dynamics.web.n_species
+        self.initial = dynamics.initial() if initial is None else initial
         self.positive, self.fraction, self.level = (self._kind(dynamics, kind) for kind in (Positive, Fraction, Level))
         self.lower = np.where(self.positive | self.fraction | self.level, 0, -np.inf)
         self.upper = np.where(self.fraction | self.level, 1, np.inf)
@@ -46,8 +48,9 @@ class Space:
         densities = self.initial[: self.species][self.initial[: self.species] > 0]
         self.typical = np.where(self.share | (self.upper == 1) | (self.initial == 0), 1, np.abs(self.initial))
         self.typical[: self.species] = np.median(densities) if len(densities) else 1
-
         self.fixed = np.zeros(self.size, dtype=bool)
+        self.typical[: self.species] *= self._change_of_unit(dynamics)
+
         random = np.random.default_rng(0)
         probes = [self.random(random) for _ in range(PROBES)]
         self._plain = np.any([dynamics._vector(dynamics.programs.absolute, x) != 0 for x in probes], axis=0)
@@ -62,6 +65,25 @@ class Space:
         self.rate = float(np.median(speeds[:, : self.species].max(axis=1)) or speeds.max() or 1)
         self.fixed |= speeds.max(axis=0) <= 1e-14 * self.rate
         self.budgets = self.budgets[(self.budgets * ~self.fixed).any(axis=1)]
+
+    def admitting(self, dynamics: Dynamics, x: np.ndarray) -> Space:
+        """The space for a start that may move a trait off the bound at which the model's initial values fix it."""
+        moved = self.fixed & (x != self.initial)
+        return Space(dynamics, np.where(moved, x, self.initial)) if moved.any() else self
+
+    def _change_of_unit(self, dynamics: Dynamics) -> float:
+        """1, unless the initial densities are far from those at which crowding matters as much as the basic rates."""
+
+        def rates(factor: float) -> np.ndarray:
+            x = np.append(self.typical[: self.species] * factor, self.initial[self.species :])
+            return np.nan_to_num(dynamics.relative_rates(x)[: self.species])
+
+        def matters(factor: float, margin: float) -> bool:
+            return bool(basic / margin < np.abs(rates(factor) - sparse).max() < basic * margin)
+
+        basic = np.abs(sparse := rates(1e-100)).max()
+        factors = (10.0**power for power in sorted(range(-20, 21), key=abs))
+        return 1 if matters(1, 1e3) else next((factor for factor in factors if matters(factor, 10)), 1)
 
     def _kind(self, dynamics: Dynamics, kind: type) -> np.ndarray:
         states = dynamics.system.states
@@ -189,8 +211,8 @@ class Space:
     def spectrum(self, dynamics: Dynamics, x: np.ndarray, free: np.ndarray, neutral: int = 0) -> Spectrum:
         """The Jacobian is block triangular: a resting entry's invasion rate is an eigenvalue by itself."""
         within = np.linalg.eigvals(self.linearised(dynamics, x, free)).astype(complex)
-        within[np.argsort(np.abs(within))[:neutral]] = 0
+        within = within[np.argsort(np.abs(within))[neutral:]]
         invasion = np.full(self.size, -np.inf)
         if (resting := self.resting(x) & ~free & ~self.fixed).any():
             invasion[resting] = (self.rates(dynamics, x) * self._factor(x)[1])[resting]
-        return Spectrum(within[np.argsort(-within.real, kind="stable")], invasion)
+        return Spectrum(within[np.argsort(-within.real, kind="stable")], invasion, int(neutral))
