@@ -22,30 +22,33 @@ NEAR_END, HALVINGS = 1e-3, 12  # of a step
 class Sheet:
     """The equilibria of one face as parameters vary. Its unknowns `u` are the free entries, then the parameters.
 
-    One entry is `held` for each neutral direction, which picks one equilibrium out of each line of them.
+    One entry is `held` for each neutral direction, which picks one equilibrium out of each line of them. Each
+    entry is raised to its `power`, since otherwise a branch on which it vanishes has no slope to follow there.
     """
 
     def __init__(self, family: Family, face: Face, held: np.ndarray) -> None:
         self.family, self.face, self.space, self.held = family, face, face.space, held
         self.unknown = unknown = face.free & ~held
         self.size = int(unknown.sum())
+        self._power, self._typical = self.space.power[unknown], self.space.typical[unknown]
         self.lower = np.append(self.space.lower[unknown], family.low)
         self.upper = np.append(self.space.upper[unknown], family.high)
         self.stops = np.append(self.space.can_rest[unknown], [True] * len(family.keys))
 
     def packed(self, x: np.ndarray, *values: float) -> np.ndarray:
-        return np.append(x[self.unknown], values)
+        return np.append((x[self.unknown] / self._typical) ** self._power, values)
 
     def state(self, u: np.ndarray) -> np.ndarray:
         x = self.face.x.copy()
-        x[self.unknown] = u[: self.size]
+        x[self.unknown] = self._typical * u[: self.size] ** (1 / self._power)
         return x
 
     def dynamics(self, u: np.ndarray) -> Dynamics:
         return self.family.at(*u[self.size :])._dynamics
 
     def scale(self, u: np.ndarray) -> np.ndarray:
-        return np.append(self.space.scale(self.state(u))[self.unknown], self.family.scale(u[self.size :]))
+        by_state = np.maximum(self._power * np.abs(u[: self.size]), np.sqrt(self._power))
+        return np.append(by_state, self.family.scale(u[self.size :]))
 
     def residual(self, u: np.ndarray) -> np.ndarray:
         return self.face.residual(self.dynamics(u), self.state(u))
@@ -53,6 +56,7 @@ class Sheet:
     def jacobian(self, u: np.ndarray) -> np.ndarray:
         """Exact in the state. The differences in the parameters steer the steps, and do not move the roots."""
         by_state = self.face.jacobian(self.dynamics(u), self.state(u))[:, self.unknown]
+        by_state *= self._typical * u[: self.size] ** (1 / self._power - 1) / self._power
         return np.column_stack([by_state, *self.differences(self.residual, u, self.size)])
 
     def differences(self, function: Callable[[np.ndarray], np.ndarray], u: np.ndarray, first: int) -> list[np.ndarray]:
@@ -144,7 +148,9 @@ class Branch:
     def _left(self, node: Node) -> np.ndarray:
         """The free entries that have reached a bound."""
         space, unknown, x = self.sheet.space, self.sheet.unknown, self.sheet.state(node.u)
-        return space.resting(x, 1e-10) & unknown & space.resting(x)[unknown].any()  # some may arrive together
+        return (
+            space.resting(x, 1e-10 ** (1 / space.power)) & unknown & space.resting(x)[unknown].any()
+        )  # some may arrive together
 
     def _slides(self, node: Node, left: np.ndarray) -> bool:
         """Whether a line of equilibria moves these entries, so that where they reach a bound is only our choice."""
@@ -220,7 +226,7 @@ class Branch:
         """Step onto the branch on which the entry has left its bound."""
         sheet = self.sheet
         for by in (1e-3, 1e-5, 1e-7):
-            x = released(sheet.space, point.x, point.entry, by)
+            x = released(sheet.space, point.x, point.entry, by ** (1 / sheet.space.power[point.entry]))
             wider = Sheet(sheet.family, Face(sheet.space, x), sheet.held)
             u = correct(wider, wider.packed(x, point.value), wider.packed(np.arange(len(x)) == point.entry, 0))
             if u is not None and not sheet.space.resting(wider.state(u))[wider.unknown].any():

@@ -39,7 +39,7 @@ class Face:
         space, free, x, cuts = self.space, self.free, self.x.copy(), 0
         gap = np.where(space.can_rest, 0.9, 1)
         for _ in range(50):
-            residual, scale = self.residual(dynamics, x), space.scale(x)[free]
+            residual, scale = self.residual(dynamics, x), space.step(x)[free]
             matrix = self.jacobian(dynamics, x)[:, free] * scale
             if not (np.isfinite(residual).all() and np.isfinite(matrix).all()):
                 break
@@ -55,7 +55,7 @@ class Face:
 
     def neutral(self, dynamics: Dynamics, x: np.ndarray) -> np.ndarray:
         """One entry for each direction in which the equilibrium `x` can move and stay one; a trait, if possible."""
-        matrix = (self.jacobian(dynamics, x) * self.space.scale(x))[:, self.free]
+        matrix = (self.jacobian(dynamics, x) * self.space.step(x))[:, self.free]
         null, held = np.eye(matrix.shape[1]) - inverse(matrix) @ matrix, np.zeros(len(x), dtype=bool)
         entries = np.flatnonzero(self.free)
         for _ in range(round(np.trace(null))):

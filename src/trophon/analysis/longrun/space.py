@@ -6,6 +6,7 @@ space has invariant faces. On each, the equilibria are the roots of the per-capi
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -65,6 +66,19 @@ class Space:
         self.rate = float(np.median(speeds[:, : self.species].max(axis=1)) or speeds.max() or 1)
         self.fixed |= speeds.max(axis=0) <= 1e-14 * self.rate
         self.budgets = self.budgets[(self.budgets * ~self.fixed).any(axis=1)]
+        self._probe = dynamics, probes[0]
+
+    @cached_property
+    def power(self) -> np.ndarray:
+        """The power of each rare density in its own per-capita rate, at most 1. A Hill exponent of 1.2 makes it 0.2."""
+        dynamics, x = self._probe
+        power = np.ones(self.size)
+        for i in np.flatnonzero(self.can_rest[: self.species]):
+            states = (np.where(np.arange(self.size) == i, share * x, x) for share in (1e-60, 1e-50))
+            rarer, rare = (dynamics.jacobian(state, dynamics.programs.relative)[i, i] for state in states)
+            if rare and rarer / rare > 1.01:
+                power[i] = max(1 - np.log10(rarer / rare) / 10, 0.05)
+        return power
 
     def admitting(self, dynamics: Dynamics, x: np.ndarray) -> Space:
         """The space for a start that may move a trait off the bound at which the model's initial values fix it."""
@@ -105,7 +119,11 @@ class Space:
         """What counts as a large change in each entry."""
         return np.maximum(np.abs(x), self.typical)
 
-    def resting(self, x: np.ndarray, near: float = 0.0) -> np.ndarray:
+    def step(self, x: np.ndarray) -> np.ndarray:
+        """Likewise for Newton's method, which needs less where a rate is steep in a rare density."""
+        return np.maximum(np.abs(x), self.typical * np.abs(x / self.typical) ** (1 - self.power) / np.sqrt(self.power))
+
+    def resting(self, x: np.ndarray, near: float | np.ndarray = 0.0) -> np.ndarray:
         """The entries that are at, or near, a bound that they cannot leave."""
         return self.can_rest & (np.minimum(x, self.upper - x) <= near * self.typical)
 
