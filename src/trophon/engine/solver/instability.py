@@ -4,10 +4,12 @@ Its long steps damp every disturbance that is smaller than the tolerance, even o
 drifts slowly through a Hopf point would then look settled for ever. So, as the state drifts, the Jacobian is tested.
 """
 
+from typing import Any
+
 import numpy as np
 
 from trophon.engine.solver.linear import Linear, factorise, four_columns, linear_space, solve
-from trophon.engine.solver.machine import Pointer, clear, compiled, fma, load, padded, pointer, splat, store
+from trophon.engine.solver.machine import Pointer, clear, compiled, fma, load, pointer, splat, store
 from trophon.engine.solver.work import Work
 
 TESTS = 8  # at most, in a run
@@ -38,7 +40,7 @@ def stiff_step_is_unsafe(w: Work) -> bool:
 def _time_to_grow(w: Work, s: Linear, delta: float, horizon: float) -> float:
     """Squares (I - delta J)^-1 (I + delta J), a step of 2 delta that grows exactly when J is unstable."""
     factorise(w, s, delta)
-    m, height = w.run.coupled, padded(w.run.coupled)
+    m, height = w.run.coupled, (w.run.coupled + 7) & -8
     power, square = np.zeros(height**2), np.zeros(height**2)
     for j in range(m):
         clear(w.k, w.n)
@@ -47,31 +49,37 @@ def _time_to_grow(w: Work, s: Linear, delta: float, horizon: float) -> float:
         for i in range(m):
             power[j * height + i] = w.k[w.movers[s.columns[i]]] - (i == j)
     span = 2 * delta
-    while span < horizon:
+    while 2 * span < horizon:
         norm = _square(pointer(power), pointer(square), height)
+        power, square, span = square, power, 2 * span
         if norm < 1 or norm > GROWTH:
             return span if norm > 1 else np.inf
-        power, square, span = square, power, 2 * span
     return np.inf
 
 
 @compiled
 def _square(matrix: Pointer, out: Pointer, n: int) -> float:
-    """Also returns the matrix's norm, which bounds its eigenvalues."""
+    """Also returns the square's norm, which bounds its eigenvalues."""
     norm = 0.0
     for j in range(0, n, 4):
         a, b, c, d = four_columns(matrix, j, n)
-        for i in range(0, n, 4):
-            first = second = third = fourth = splat(0.0)
+        for i in range(0, n, 8):  # eight sums at once keep the multipliers busy
+            upper = lower = (splat(0.0), splat(0.0), splat(0.0), splat(0.0))
             for k in range(n):
-                x = load(matrix, k * n + i)
-                first, second = fma(a[k], x, first), fma(b[k], x, second)
-                third, fourth = fma(c[k], x, third), fma(d[k], x, fourth)
-            for column, found in enumerate((first, second, third, fourth)):
-                store(out, (j + column) * n + i, found)
+                row = (a[k], b[k], c[k], d[k])
+                upper, lower = _add(upper, row, load(matrix, k * n + i)), _add(lower, row, load(matrix, k * n + i + 4))
+            for column in range(4):
+                store(out, (j + column) * n + i, upper[column])
+                store(out, (j + column) * n + i + 4, lower[column])
+    sizes = np.zeros(n)
     for j in range(n):
-        size = 0.0
         for k in range(n):
-            size += abs(matrix[j * n + k])
+            sizes[k] += abs(out[j * n + k])
+    for size in sizes:
         norm = max(norm, size)
     return norm
+
+
+@compiled
+def _add(sums: Any, row: Any, x: Any) -> Any:
+    return fma(row[0], x, sums[0]), fma(row[1], x, sums[1]), fma(row[2], x, sums[2]), fma(row[3], x, sums[3])
