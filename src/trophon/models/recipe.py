@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import lru_cache, partial
 from typing import Any
 
@@ -63,6 +64,8 @@ class Recipe:
         if name in vars(Settings()):
             return "It belongs in [run]."
         for behaviour, kind in BEHAVIOURS.items():
-            if name in dir(kind) and not any(isinstance(part, kind) for part in self.assembly.parts):
-                return f'It belongs to a part that is not in this model: add behaviours = ["{behaviour}"].'
+            with LOCK, suppress(InputError):  # some behaviours cannot join this model
+                wider = Assembly(Selection(self.preset, (*self.added, kind()), self.assembly.options))
+                if name in wider.parameters or name in wider.options:
+                    return f'It belongs to a part that is not in this model: add behaviours = ["{behaviour}"].'
         return suggest(name, [*self.assembly.parameters, *self.assembly.options])

@@ -5,7 +5,7 @@ from __future__ import annotations
 import inspect
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import Executor, ThreadPoolExecutor, as_completed
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal, TypeVar
@@ -14,12 +14,11 @@ import pandas as pd
 import tomli_w
 
 from trophon import __version__, api
-from trophon.errors import InputError
 from trophon.papers.paper import Paper
 from trophon.study.results import Results
 from trophon.study.spec import fingerprint
 from trophon.study.tables import output_folder, replacing, write_csv
-from trophon.study.workers import worker_count
+from trophon.study.workers import connected, worker_count
 
 T = TypeVar("T")
 SEED = 1
@@ -86,24 +85,12 @@ class Context:
 
     @contextmanager
     def _executor(self) -> Iterator[Executor]:
-        with ExitStack() as stack:
-            if self.scheduler is None:
-                executor: Executor = ThreadPoolExecutor(worker_count(self.workers))
-                stack.callback(executor.shutdown, wait=False, cancel_futures=True)
-            else:
-                executor = _client(self.scheduler, stack).get_executor(pure=False)
-                stack.callback(executor.shutdown, wait=False)
-            yield executor
-
-
-def _client(scheduler: Any, stack: ExitStack) -> Any:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError('A scheduler needs Dask. Install it with: pip install "trophon[dask]"') from None
-    if isinstance(scheduler, Client):
-        return scheduler
-    try:
-        return stack.enter_context(Client(scheduler, timeout=10, set_as_default=False))
-    except (OSError, ValueError, TypeError) as error:
-        raise InputError(f"No Dask scheduler answers at {scheduler} ({error}). Check the address.") from None
+        if self.scheduler is not None:
+            with connected(self.scheduler) as (_, executor):
+                yield executor
+            return
+        pool = ThreadPoolExecutor(worker_count(self.workers))
+        try:
+            yield pool
+        finally:
+            pool.shutdown(wait=False, cancel_futures=True)

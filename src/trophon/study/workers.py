@@ -4,7 +4,7 @@ import os
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -41,8 +41,8 @@ def threads(study: Study, workers: int | None) -> Iterator[Workers]:
 
 
 @contextmanager
-def cluster(study: Study, scheduler: Any) -> Iterator[Workers]:
-    """`scheduler` is an address or a `distributed.Client`."""
+def connected(scheduler: Any) -> Iterator[tuple[Any, Executor]]:
+    """A client and its executor, from an address or a `distributed.Client`. The caller's own client stays open."""
     try:
         from distributed import Client
     except ImportError:
@@ -54,8 +54,15 @@ def cluster(study: Study, scheduler: Any) -> Iterator[Workers]:
                 client = stack.enter_context(Client(scheduler, timeout=10, set_as_default=False))
             except (OSError, ValueError, TypeError) as error:
                 raise InputError(f"No Dask scheduler answers at {scheduler} ({error}). Check the address.") from None
-        packed, executor = _packed(study), client.get_executor(pure=False)
+        executor = client.get_executor(pure=False)
         stack.callback(executor.shutdown, wait=False)
+        yield client, executor
+
+
+@contextmanager
+def cluster(study: Study, scheduler: Any) -> Iterator[Workers]:
+    with connected(scheduler) as (client, executor):
+        packed = _packed(study)
         yield Workers(
             lambda point, start, stop: executor.submit(run_remotely, packed, point.values, start, stop),
             lambda: max(1, sum(client.nthreads().values())),
