@@ -50,10 +50,11 @@ def kondoh_rates(t, y, dy, data):
 
 @derivative
 def mougi_rates(t, y, dy, data):
+    """In plain coordinates: in logarithms LSODA takes ten times as long here."""
     n, links, resource, consumer, pace = unpack(data)
-    x1, x2 = pace[n:], pace[2 * n :]
+    state = numba.carray(y, 2 * n)
+    x1, x2 = state[:n], state[n:]
     for i in range(n):
-        x1[i], x2[i] = np.exp(y[i]), np.exp(y[n + i])
         dy[i], dy[n + i] = 5 * pace[i] - x1[i], 0.2 * pace[i] - x2[i]
     for e in range(links):
         j, k = resource[e], consumer[e]
@@ -64,9 +65,8 @@ def mougi_rates(t, y, dy, data):
         dy[n + k] += 0.002 * 0.05 * a * x2[j]
     for i in range(n):
         p = 1 / (1 + np.exp(min(20 * (dy[i] - dy[n + i]), 700.0)))
-        ratio = np.exp(y[n + i] - y[i])
-        dy[i] += pace[i] * ((1 - p) * ratio - p)
-        dy[n + i] += pace[i] * (p / ratio - (1 - p))
+        waking = pace[i] * ((1 - p) * x2[i] - p * x1[i])
+        dy[i], dy[n + i] = dy[i] * x1[i] + waking, dy[n + i] * x2[i] - waking
 
 
 @derivative
@@ -93,15 +93,16 @@ def bioenergetic_rates(t, y, dy, data):
         dy[i] -= risk[i] * power[i]
 
 
-def under_lsoda(rates, web, numbers, start, t_end, survivors):
+def under_lsoda(rates, web, numbers, start, t_end, survivors, *, logs=True):
     ends = np.concatenate([web.resources, web.consumers]).astype(np.uint32).view(float)
     data = np.concatenate([[web.n_species, web.n_links, 0], ends, *numbers, np.zeros(4 * web.n_species + web.n_links)])
     data[2] = len(data)
-    times, start = np.array([0.0, t_end]), np.log(start)
+    times = np.array([0.0, t_end])
+    start, atol = (np.log(start), RTOL) if logs else (start, 1e-16)  # a thousandth of the threshold
 
     def solve():
-        states, success = lsoda(rates.address, start, times, data=data, rtol=RTOL, atol=RTOL, mxstep=10**7)
-        return survivors(np.exp(states[-1])) if success else None
+        states, success = lsoda(rates.address, start, times, data=data, rtol=RTOL, atol=atol, mxstep=10**7)
+        return survivors(np.exp(states[-1]) if logs else states[-1]) if success else None
 
     return solve
 
@@ -115,7 +116,9 @@ def kondoh_lsoda(model):
 def mougi_lsoda(model):
     p = model.parameters
     start = np.concatenate([p["initial"], p["initial_inactive"]])
-    return under_lsoda(mougi_rates, model.web, [p["pace"]], start, 5000, lambda x: x.reshape(2, -1).sum(0) >= 1e-13)
+    return under_lsoda(
+        mougi_rates, model.web, [p["pace"]], start, 5000, lambda x: x.reshape(2, -1).sum(0) >= 1e-13, logs=False
+    )
 
 
 def bioenergetic_lsoda(model):
