@@ -9,8 +9,9 @@ import pytest
 
 from trophon import webs
 from trophon.errors import InputError
-from trophon.webs import FoodWeb, diagnose, generate_web, read_web, structure, web_source, write_web
+from trophon.webs import FoodWeb, diagnose, generate_web, read_web, structure, write_web
 from trophon.webs.formats import spreadsheet_text
+from trophon.webs.source import web_source
 
 NAMES = ["=1+1", "<b>x</b>", "[red]", "Möwe, adult; wet", "'-q", "NA", "# 7", "resource", "consumer", "Total", "total"]
 AWKWARD = FoodWeb(

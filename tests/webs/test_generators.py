@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 
 from trophon.errors import InputError
-from trophon.webs import generate_web, to_networkx, to_numpy, web_source
+from trophon.webs import generate_web, to_networkx, to_numpy
+from trophon.webs.source import web_source
 
 
 def draws(count, needs_levels=False, **table):

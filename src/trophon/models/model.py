@@ -20,7 +20,8 @@ from trophon.models.loading import Code
 from trophon.models.part import Part, Preset
 from trophon.models.recipe import Recipe, split_key
 from trophon.models.streams import whole_number
-from trophon.webs import FoodWeb, web_source
+from trophon.webs import FoodWeb
+from trophon.webs.source import web_source
 
 
 class Model:

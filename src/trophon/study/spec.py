@@ -28,9 +28,10 @@ from trophon.models.part import Part, Preset
 from trophon.models.recipe import Recipe
 from trophon.models.streams import stream, whole_number
 from trophon.study.sweep import TABLES, WHOLE, at_point, canonical, combinations, read_axes
-from trophon.webs import FoodWeb, WebSource, web_source
+from trophon.webs import FoodWeb
 from trophon.webs.readers.draft import Draft
 from trophon.webs.readers.text import decode, read_bytes
+from trophon.webs.source import WebSource, web_source
 
 KEYS = (*WHOLE, "replicates", "measures", "interval_width", *TABLES, "sweep")
 MAX_RUNS = 10**9

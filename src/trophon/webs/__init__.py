@@ -5,13 +5,12 @@ from trophon.webs.foodweb import FoodWeb
 from trophon.webs.formats import write_web
 from trophon.webs.measures import Diagnosis, diagnose, structure
 from trophon.webs.reading import Reading, WebWarning, inspect_web, read_web
-from trophon.webs.source import WebSource, generate_web, web_source
+from trophon.webs.source import generate_web
 
 __all__ = [
     "Diagnosis",
     "FoodWeb",
     "Reading",
-    "WebSource",
     "WebWarning",
     "diagnose",
     "from_networkx",
@@ -24,6 +23,5 @@ __all__ = [
     "to_networkx",
     "to_numpy",
     "to_pandas",
-    "web_source",
     "write_web",
 ]
