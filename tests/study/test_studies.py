@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from commands import STUDY, exit_code, write_study
+from commands import STUDY, exit_code, start, write_study
 from scipy import stats
 
 import trophon
@@ -207,3 +207,11 @@ def test_help_imports_nothing_heavy():
     code = "import sys; from trophon.cli import main; main(['--help']); print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert not {"numpy", "numba", "pandas", "matplotlib", "sympy"} & set(loaded)
+
+
+def test_names_print_in_a_terminal_that_lacks_their_letters(tmp_path):
+    (tmp_path / "web.csv").write_text("resource,consumer\nCafé,Żuk\nx,x2\n", encoding="utf-8")
+    study = write_study(tmp_path, 'model = "bioenergetic"\n[web]\nfile = "web.csv"\n')
+    process = start("run", study, "--out", tmp_path / "out", PYTHONIOENCODING="ascii")
+    assert "Caf\\xe9" in process.communicate()[0]
+    assert process.returncode == 0

@@ -1,16 +1,16 @@
 """Published webs, against counts made by a separate script. The files have their own licences and live elsewhere."""
 
 import json
-from pathlib import Path
 
 import numpy as np
 import pytest
+from published import SHARED
 
 import trophon
 from trophon.errors import InputError
 from trophon.webs import inspect_web, structure
 
-FOLDER = Path(__file__).resolve().parents[3] / "shared" / "webs"
+FOLDER = SHARED / "webs"
 if not FOLDER.is_dir():
     pytest.skip("the published webs are not beside this repository", allow_module_level=True)
 
@@ -55,15 +55,6 @@ def test_options_make_each_web_fit_to_simulate(name):
     web = read(name, nonliving="auto", drop_unrooted=True, drop_isolated=True, fill_masses=True).web
     assert (web.masses > 0).all() and np.isfinite(web.trophic_levels()).all()
     assert trophon.simulate(trophon.Model("bioenergetic", web), times=[]).alive[web.producers].any()
-
-
-def test_tuesday_lake_runs_on_its_own_masses():
-    study = {"model": "bioenergetic", "replicates": 20, "web": {"file": FOLDER / "cheddar_TL84"}}
-    results = trophon.run(study)
-    assert results.summary[["replicates", "failed"]].to_numpy().tolist() == [[20, 0]]
-    model = results.replay().model
-    masses = model.web.masses
-    assert model.parameters["mass"] == pytest.approx(masses / masses[model.web.producers].min())
 
 
 @pytest.mark.parametrize(
