@@ -108,7 +108,7 @@ def _march(
         found = correct(problem, u + length * tangent, tangent / scale**2)
         if found is None and length < CORNER:
             found = _round_corner(problem, u, tangent, length)
-        if found is None or (length > CORNER and _cosine(found - u, tangent, scale) < STRAIGHT):
+        if found is None or _strays(found - u, tangent, scale, length):
             length /= 2
             continue
         onward = directions(problem, found)[0]
@@ -123,6 +123,11 @@ def _march(
             return nodes, True
         tangent, length = onward, min(LONGEST, length * (2 if 1 - turn < (1 - STRAIGHT) / 5 else 1))
     return nodes, False
+
+
+def _strays(step: np.ndarray, tangent: np.ndarray, scale: np.ndarray, length: float) -> bool:
+    """Whether a step may have landed on another curve. A short one can turn a corner, but not jump a gap."""
+    return _cosine(step, tangent, scale) < STRAIGHT if length > CORNER else _far(step, scale) > 100 * CORNER
 
 
 def _round_corner(problem: Problem, u: np.ndarray, tangent: np.ndarray, length: float) -> np.ndarray | None:

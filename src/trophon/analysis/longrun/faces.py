@@ -85,9 +85,11 @@ def count_faces(space: Space) -> int:
 def search(model: Model, space: Space, *, max_faces: int, starts: int) -> list[Root]:
     """Equilibria on every face, or, if there are too many, on those next to the least unstable ones found so far."""
     found = _Search(model._dynamics, space)
-    if (x := _after_a_run(model, space)) is not None:
-        found.descend(x)
+    if len(late := _late_in_a_run(model, space)):
+        found.descend(space.snapped(mean := late.mean(axis=0), space.resting(mean, 1e-6)))  # a run may circle one
     if count_faces(space) <= max_faces:
+        for x in late[-starts:]:
+            found.look(space.snapped(x, space.resting(x, 1e-6)))
         random = np.random.default_rng(0)
         for x in _every_face(space):
             if not found.look(x)[1] and (later := _moved_on(model, space, x)) is not None:
@@ -202,12 +204,9 @@ def _moved_on(model: Model, space: Space, x: np.ndarray) -> np.ndarray | None:
     return space.tidy(later) if inside else None
 
 
-def _after_a_run(model: Model, space: Space) -> np.ndarray | None:
-    """The mean of the end of a run, which lies near an equilibrium even if the run circles it."""
+def _late_in_a_run(model: Model, space: Space) -> np.ndarray:
+    """States from the last quarter of a run, or of as much of it as succeeded."""
     settings = model._recipe.settings.updated(extinction="at_end", max_steps=SEED_STEPS)
     run = advance(model, settings, model._dynamics.start(), times=np.linspace(0, settings.t_end, 200))
     states = space.values(space.canonical(run._solution.trajectory))
-    if not len(states):
-        return None
-    x = states[-1 - len(states) // 4 :].mean(axis=0)
-    return space.snapped(x, space.resting(x, 1e-6))
+    return states[-1 - len(states) // 4 :]
