@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import operator
 from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
 from hashlib import blake2b
@@ -30,12 +31,11 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "missing": lambda a: np.isnan(a) * 1.0,
     "where": np.where,
 }
+_OFFERED = "Use total, exp, log, logistic, minimum, maximum and where from trophon.parts."
 
 
 class Expr:
     """One value for the web, or one for each species or link. Combine with `+ - * / ** < >`."""
-
-    __array_ufunc__ = None  # so that a NumPy number on the left defers to us
 
     def __init__(self, op: str, per: Domain, args: tuple[Expr, ...] = (), data: Any = None) -> None:
         self.op, self.per, self.args, self.data = op, per, args, data
@@ -103,11 +103,22 @@ class Expr:
     def __ge__(self, other: Term) -> Expr:
         return 1 - (self < other)
 
+    def __abs__(self) -> Expr:
+        return maximum(self, -self)
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *terms: Any, **options: Any) -> Expr:
+        """Lets `np.exp` and the like work, and a NumPy number stand on the left of an operator."""
+        if ufunc not in _UFUNCS or method != "__call__" or options:
+            raise InputError(f"Equations cannot use np.{ufunc.__name__}. {_OFFERED}")
+        if any(isinstance(term, np.ndarray) and term.ndim for term in terms):
+            raise InputError("Equations cannot hold an array. Declare a Parameter, and give the values to that.")
+        return _UFUNCS[ufunc](*map(expression, terms))
+
     def __bool__(self) -> bool:
         raise InputError("An expression has no value yet, so `if` cannot test it. Use where(condition, a, b).")
 
     def __float__(self) -> float:
-        raise InputError("An expression is not a number yet. Use exp, log, minimum and maximum from trophon.parts.")
+        raise InputError(f"An expression is not a number yet. {_OFFERED}")
 
 
 _nodes: WeakValueDictionary[tuple[Any, ...], Expr] = WeakValueDictionary()
@@ -195,6 +206,25 @@ def minimum(a: Term, b: Term) -> Expr:
 def maximum(a: Term, b: Term) -> Expr:
     """The larger of two."""
     return where(expression(a) < b, b, a)
+
+
+_UFUNCS: dict[np.ufunc, Callable[..., Expr]] = {
+    np.add: operator.add,
+    np.subtract: operator.sub,
+    np.multiply: operator.mul,
+    np.divide: operator.truediv,
+    np.power: operator.pow,
+    np.less: operator.lt,
+    np.greater: operator.gt,
+    np.less_equal: operator.le,
+    np.greater_equal: operator.ge,
+    np.absolute: abs,
+    np.sqrt: lambda x: x**0.5,
+    np.exp: exp,
+    np.log: log,
+    np.minimum: minimum,
+    np.maximum: maximum,
+}
 
 
 def otherwise(value: Expr, fallback: Term) -> Expr:
