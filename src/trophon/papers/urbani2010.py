@@ -218,7 +218,7 @@ def u3(context: Context) -> Finding:
     found = larger("gain in cells with alternative survivors", Area(gain, gain))
     found = found.noting(*(_counts(context, quality) for quality in ("alternative", "multiple", "heteroclinic")))
     variants = [(name, changes, {}) for name, changes in READINGS.items()] + [(n, {}, run) for n, run in RUNS.items()]
-    window, grid = {CAPACITY: (10, 40), ON_RESOURCE: (0.06, 0.34)}, context.pick((5, 7), (1, 1))
+    window, grid = {CAPACITY: (10, 40), ON_RESOURCE: (0.06, 0.34)}, context.pick((3, 7), (1, 1))
     for number, (name, changes, run) in enumerate(context.pick(variants, [], variants[-1:])):
         table = cells(context, Plane(f"u3_{number}", {ON_PREY: POOR} | changes, window, grid, run))
         counts = ", ".join(f"{table[key].sum()} {key}" for key in ("alternative", "heteroclinic", "unsettled"))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -121,6 +121,16 @@ def _lines(parameters: dict[str, Any], ranges: dict[str, tuple[float, float]], c
     return analysis.bifurcation_curves(diagram, up, span, points=points.index).table
 
 
+def _once_each(lines: pd.DataFrame, plane: Plane) -> Iterator[pd.DataFrame]:
+    """Several cuts meet the same curve, and dashes drawn over dashes look solid. A curve is known by its extent."""
+    seen: list[np.ndarray] = []
+    for _, curve in lines.groupby(["cut", "curve"]):
+        extent = curve[list(plane.ranges)].agg(["min", "max"]).to_numpy() / np.ptp(list(plane.ranges.values()), axis=1)
+        if not any(np.allclose(extent, other, atol=1e-3) for other in seen):
+            seen.append(extent)
+            yield curve
+
+
 def draw(context: Context, figure: Figure, planes: Sequence[Plane], cuts: Sequence[float]) -> None:
     labels = set()
     for number, (ax, plane) in enumerate(zip(figure.axes, planes, strict=True)):
@@ -132,8 +142,9 @@ def draw(context: Context, figure: Figure, planes: Sequence[Plane], cuts: Sequen
         if context.size != "tiny" or number == 0:
             case = {"parameters": plane.parameters, "ranges": plane.ranges, "most": context.pick(60, 5, 1)}
             lines = context.analysis(f"{plane.name}_lines", _lines, [case | {"cut": cut} for cut in cuts])
-            for (_, _, kind), curve in lines.groupby(["cut", "curve", "kind"]):
-                ax.plot(curve[across], curve[up].where(curve["others_stable"]), "k--" if kind == "hopf" else "k", lw=1)
+            for curve in _once_each(lines, plane):
+                style = "k--" if curve["kind"].iloc[0] == "hopf" else "k"
+                ax.plot(curve[across], curve[up].where(curve["others_stable"]), style, lw=1)
         ax.set(xlim=width, ylim=height)
     patches = [Patch(fc=colour, ec="0.5", lw=0.5, label=name) for name, colour in COLOURS.items() if name in labels]
     figure.set_figwidth(8.4)
