@@ -79,3 +79,13 @@ def test_shuffles_are_compared_pair_by_pair():
 def test_the_kinds_of_web_have_one_connectance(basal, tmp_path):
     summary = s6_bioenergetic._structures(Context(PAPER, tmp_path, "tiny", 40, workers=1), basal).summary
     assert summary["connectance"].tolist() == pytest.approx([0.15] * 8, abs=0.006)
+
+
+def test_the_picked_chain_is_stable_and_cycles_with_omnivory_in_scipy():
+    traits, capacity, late = s2_modules.RARE_TRAITS, s2_modules.RARE_CAPACITY, np.linspace(11_800, 12_000, 200)
+    for omnivory, outcome in ((0, "stable"), (s2_modules.RARE_OMNIVORY, "fluctuates")):
+        start, arguments = [0.27, 0.19, 0.69], (omnivory, traits, capacity)
+        y = solve_ivp(mccann_hastings, (0, late[-1]), start, "DOP853", late, args=arguments, rtol=1e-7).y
+        assert y.min() > 0.01
+        assert (np.ptp(y, axis=1).max() > 0.01) == (outcome == "fluctuates")
+        assert s2_modules._outcome(s2_modules.chain(traits, omnivory, capacity), start) == outcome

@@ -23,6 +23,8 @@ LOWER_LEVEL = 2 / 5  # maximum consumption on an omnivore's lower resource, over
 BURN_IN = 2e4  # in which a species that declines slowly dies out
 WATCH: dict[str, Any] = {"patience": 16, "extinction": "at_end"}  # nothing is removed after that
 OMNIVORY = 0.2  # in d2
+# Found by a finer search than that of d1, so it has no say in the verdict.
+RARE_TRAITS, RARE_CAPACITY, RARE_OMNIVORY = [[0.38, 4.92, 0.38], [0.29, 2.71, 0.32]], 0.59, 0.095
 OUTCOMES = ("stable", "fluctuates", "loses a species")
 KINDS = ("equilibrium", "cycle", "chaos", "heteroclinic-like", "unsettled")
 
@@ -63,13 +65,16 @@ def _published(omnivory: float) -> list[dict[str, Any]]:
 
 
 def _outcome(model: Model, start: ArrayLike) -> str | None:
-    """A module counts as stable if it has a stable equilibrium of all three, even one that a run would miss."""
+    """A module counts as stable if it has a stable equilibrium of all three, even one that a run would miss.
+
+    A run that fails or does not settle has no outcome.
+    """
     if any(one.stable and len(one.present) == 3 for one in equilibria(model)):
         return "stable"
     found = _settled(model, start)
-    if found.failure:
-        return None
-    return "loses a species" if len(found.survivors) < 3 else "stable" if found.kind == "equilibrium" else "fluctuates"
+    if not found.failure and len(found.survivors) < 3:
+        return "loses a species"
+    return {"equilibrium": "stable", "cycle": "fluctuates", "chaos": "fluctuates"}.get(found.kind)
 
 
 def _stable_chain(omnivories: Sequence[float], replicate: int) -> list[dict[str, Any]]:
@@ -167,19 +172,25 @@ def chaos(context: Context) -> Figure:
     "Omnivory can stabilise a chaotic chain, or destabilise a stable one.",
     rule="""The module of McCann & Hastings is chaotic without omnivory, and with some omnivory all three species rest
     at equilibrium. Some random chain that is stable has, with some omnivory, no stable equilibrium of all three, which
-    then fluctuate together. Losing a species does not count.""",
+    then fluctuate together. Losing a species does not count, nor does a chain picked after a finer search.""",
     figures=["omnivory"],
 )
 def d1(context: Context) -> Finding:
     whole, chains = _module(context).query("species == 3"), _stable_chains(context)
     resting = whole.query("kind == 'equilibrium'")["omnivory"]
     upset, tried = chains.query("outcome == 'fluctuates'")["replicate"].nunique(), chains["replicate"].nunique()
+    broken = chains.query("outcome == 'loses a species'")["replicate"].nunique()
+    plain = _settled(chain(RARE_TRAITS, 0, RARE_CAPACITY))
+    rare = _outcome(chain(RARE_TRAITS, RARE_OMNIVORY, RARE_CAPACITY), plain.orbit.iloc[0])
     return every(
         [
             above("the chain is chaotic (1 is yes)", len(whole.query("omnivory == 0 and kind == 'chaos'"))),
             above(f"omnivories with an equilibrium, {resting.min():g} to {resting.max():g}", len(resting)),
             above(f"stable chains made to fluctuate, of {tried}", upset if upset or tried >= FEWEST_RUNS else np.nan),
         ]
+    ).noting(
+        f"{broken} of them lose a species at some omnivory",
+        f"the picked chain: {plain.kind} without omnivory, {rare} at {RARE_OMNIVORY}",
     )
 
 
