@@ -184,7 +184,11 @@ def _draw(path: Path, figure: Any) -> None:
 def _tell(table: pd.DataFrame, what: str, out: Path, notes: list[str]) -> None:
     from trophon.report.marks import printable
 
-    text = table.to_string(index=False, na_rep="", max_rows=40, max_colwidth=48) if len(table) else f"No {what} were found."
+    text = (
+        table.to_string(index=False, na_rep="", max_rows=40, max_colwidth=48)
+        if len(table)
+        else f"No {what} were found."
+    )
     print(*map(printable, text.splitlines()), sep="\n")
     print(f"See the tables and the picture in {out}")
     for note in notes:

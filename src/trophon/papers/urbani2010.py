@@ -92,7 +92,7 @@ def _thresholds(food: float, cost: float, reading: str, changes: dict[str, Any])
     diagram = analysis.bifurcate(model, EFFECTIVENESS, (0, 1))
     points, stable = diagram.points.query("others_stable"), diagram.branches.query("stable")
     invades = points["value"][points["entering"] == "prey"].min()
-    coexists = np.fmin(invades, stable["value"][stable["present"] == ALL].min())
+    coexists = np.fmin(invades, stable.query("prey > 0 and predator > 0")["value"].min())
     persists = np.fmin(coexists, stable["value"][stable["prey"] > 0].min())
     return [{"coexists": np.nan if diagram.notes else coexists, "persists": np.nan if diagram.notes else persists}]
 
@@ -217,7 +217,8 @@ def u3(context: Context) -> Finding:
     )
     found = larger("gain in cells with alternative survivors", Area(gain, gain))
     found = found.noting(*(_counts(context, quality) for quality in ("alternative", "multiple", "heteroclinic")))
-    variants = [(name, changes, {}) for name, changes in READINGS.items()] + [(n, {}, run) for n, run in RUNS.items()]
+    variants: list[tuple[str, dict, dict]] = [(name, changes, {}) for name, changes in READINGS.items()]
+    variants += [(name, {}, run) for name, run in RUNS.items()]
     window, grid = {CAPACITY: (10, 40), ON_RESOURCE: (0.06, 0.34)}, context.pick((3, 7), (1, 1))
     for number, (name, changes, run) in enumerate(context.pick(variants, [], variants[-1:])):
         table = cells(context, Plane(f"u3_{number}", {ON_PREY: POOR} | changes, window, grid, run))
@@ -242,8 +243,8 @@ def u4(context: Context) -> Finding:
         if reading == usual["reading"]:
             parts.append(above(f"cost {cost:g}, threshold at 0.6 less that at 0.3", round(rich - poor, 6) + 0.0, 0.001))
         lines.append(
-            f"{reading}, cost {cost:g}: coexistence from {poor:.4f} at 0.3 and {rich:.4f} at 0.6, and the prey with or "
-            f"without the predator from {alone_poor:.4f} and {alone_rich:.4f}"
+            f"{reading}, cost {cost:g}: from {poor:.4f} at 0.3 and {rich:.4f} at 0.6, or, counting equilibria "
+            f"without the predator, from {alone_poor:.4f} and {alone_rich:.4f}"
         )
     return some(parts).noting(*lines)
 

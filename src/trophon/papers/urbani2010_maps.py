@@ -82,21 +82,22 @@ def _attractors(parameters: dict[str, Any], grid: dict[str, list[float]], option
     return analysis.regime_map(Model("urbani2010", parameters=parameters), grid, workers=1, **options).attractors
 
 
-def _cell(runs: pd.DataFrame) -> dict[str, Any]:
-    decided = runs[~runs["kind"].isin(["unsettled", "failed"])]
-    settled = decided[decided["kind"] != "heteroclinic-like"]
-    oscillating, multiple = (decided["kind"] != "equilibrium").any(), len(settled) > 1
+def _cell(runs: list[tuple[str, str]]) -> dict[str, Any]:
+    """From the kind and the survivors of each different outcome."""
+    decided = [kind for kind, _ in runs if kind not in ("unsettled", "failed")]
+    settled = [survivors for kind, survivors in runs if kind in ("equilibrium", "cycle", "chaos")]
+    oscillating, multiple = any(kind != "equilibrium" for kind in decided), len(settled) > 1
     heteroclinic = len(decided) > len(settled)
-    if multiple or heteroclinic or not len(settled):
+    if multiple or heteroclinic or not settled:
         label = "ma" if multiple else "heteroclinic-like" if heteroclinic else "unsettled"
     else:
-        label = LETTERS[settled["survivors"].iloc[0]] + " osc" * int(oscillating)
+        label = LETTERS[settled[0]] + " osc" * oscillating
     return {
         "label": label,
-        "coexisting": (settled["survivors"] == ALL).any(),
+        "coexisting": ALL in settled,
         "oscillating": oscillating,
         "multiple": multiple,
-        "alternative": settled["survivors"].nunique() > 1,
+        "alternative": len(set(settled)) > 1,
         "heteroclinic": heteroclinic,
         "complex": oscillating or multiple,
         "unsettled": len(decided) < len(runs),
@@ -108,8 +109,10 @@ def cells(context: Context, plane: Plane) -> pd.DataFrame:
     (across, up), (columns, rows) = plane.ranges, plane.centres
     options = {"starts": context.replicates, "patience": context.pick(64, 16, 1)} | plane.run
     cases = [{"parameters": plane.parameters, "grid": {across: columns, up: [y]}, "options": options} for y in rows]
-    found = context.analysis(plane.name, _attractors, cases).groupby([up, across])
-    return pd.DataFrame([{across: x, up: y, **_cell(runs)} for (y, x), runs in found])
+    found = context.analysis(plane.name, _attractors, cases)
+    outcomes = list(zip(found["kind"], found["survivors"], strict=True))
+    places = sorted(found.groupby([up, across]).indices.items())
+    return pd.DataFrame([{across: x, up: y, **_cell([outcomes[i] for i in runs])} for (y, x), runs in places])
 
 
 def _lines(parameters: dict[str, Any], ranges: dict[str, tuple[float, float]], cut: float, most: int) -> pd.DataFrame:

@@ -77,7 +77,10 @@ class Bifurcations:
 
     @cached_property
     def branches(self) -> pd.DataFrame:
-        """The equilibria along each `branch`, in order, with the number of `unstable_directions`."""
+        """The equilibria along each `branch`, in order, with the number of `unstable_directions`.
+
+        `present` names the branch's species, one of which may have reached 0 at its end.
+        """
         facts: list[dict[str, object]] = []
         states = []
         for number, branch in enumerate(self._branches):
