@@ -7,7 +7,7 @@ from published import shared
 from scipy.integrate import solve_ivp
 from scipy.special import expit, logit
 
-from trophon import InputError
+from trophon import InputError, Model, generate_web
 from trophon.analysis import attractor, orbit_diagram, regime_map
 
 ALL = "resource + prey + predator"
@@ -138,3 +138,11 @@ def test_an_orbit_diagram_has_one_peak_until_chaos():
 def test_bad_input(grid, options, message):
     with pytest.raises(InputError, match=message):
         regime_map(pair(), grid, **options)
+
+
+@pytest.mark.parametrize("t_end", [1500, 2000, 2500])
+def test_a_starving_species_is_no_survivor_of_a_cycle(t_end):
+    """It decays at rate 0.01, so it is removed near t = 2,700: for some lengths of run, while the cycle is watched."""
+    rates = {"attack": [1, 0], "carrying_capacity": 3, "mortality": [0, 0.1, 0.01]}
+    found = attractor(Model("rosenzweig_macarthur", generate_web("chain"), parameters=rates), t_end=t_end)
+    assert (found.kind, found.survivors) == ("cycle", ("s1", "s2"))

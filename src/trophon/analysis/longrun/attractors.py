@@ -174,7 +174,8 @@ class _Watch:
         return np.where(self.space.fraction, np.abs(y), np.log(self.space.typical) - y)
 
     def _faded(self, track: Track) -> np.ndarray:
-        return self.space.can_rest & (self._depth(track.y) > -np.log(FADED)).all(axis=0)
+        """The entries that stay by a bound all through the track, or are removed on the way."""
+        return self.space.can_rest & ((self._depth(track.y) > -np.log(FADED)).all(axis=0) | np.isinf(track.y[-1]))
 
     def _stay_away(self, faded: np.ndarray, before: np.ndarray, after: np.ndarray) -> bool:
         """Whether no faded entry is on its way back."""
