@@ -62,10 +62,14 @@ class Context:
         """Call `function(**case)` for each case, in parallel, and write the joined rows to `name.csv`.
 
         The function returns a data frame, or a list of rows, and gets a column for each plain value of its case. Each
-        case is kept when it finishes, and is done again only if the function's own code or trophon's version changes.
+        case is kept when it finishes, and is done again only if the function's file or trophon's version changes.
         """
-        folder, code = output_folder(self.folder / "analyses" / name), inspect.getsource(function)
-        paths = {folder / f"{fingerprint([__version__, code, case])}.parquet": case for case in map(dict, cases)}
+        folder, code = (
+            output_folder(self.folder / "analyses" / name),
+            Path(inspect.getfile(function)).read_text("utf-8"),
+        )
+        known_by = [__version__, fingerprint(code), function.__name__]
+        paths = {folder / f"{fingerprint([*known_by, case])}.parquet": case for case in map(dict, cases)}
         if missing := [path for path in paths if not path.exists()]:
             self._say(f"analysis {name}")
             with self._executor() as executor:
