@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import os
+import shutil
+import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from tempfile import TemporaryDirectory
+from tempfile import mkdtemp
 from typing import Any
 
 import tomli_w
@@ -46,7 +48,7 @@ def run(
     checked = Study(study)
     if scheduler is not None and workers is not None:
         raise InputError("workers counts local threads, and a scheduler brings its own. Give only one of the two.")
-    temporary = TemporaryDirectory(prefix="trophon-") if out is None else None
+    temporary = _Scratch() if out is None else None
     folder = Path(temporary.name if temporary else out or ".")
     with (
         threads(checked, workers) if scheduler is None else cluster(checked, scheduler) as pool,
@@ -89,6 +91,14 @@ def export_run(results: Results, point: int, replicate: int, out: Path) -> Simul
             temporary.write_text(text, encoding="utf-8")
     write_run(simulation, folder)
     return simulation
+
+
+class _Scratch:
+    """A folder that lasts as long as this object. TemporaryDirectory would warn that it was never closed."""
+
+    def __init__(self) -> None:
+        self.name = mkdtemp(prefix="trophon-")
+        weakref.finalize(self, shutil.rmtree, self.name, ignore_errors=True)
 
 
 @contextmanager

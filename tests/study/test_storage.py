@@ -1,6 +1,7 @@
 """Nothing finished is lost, and nothing is mixed up."""
 
 import errno
+import gc
 import json
 import shutil
 import signal
@@ -227,3 +228,13 @@ def test_few_tasks_are_in_flight(tmp_path, monkeypatch):
     monkeypatch.setattr(runner, "wait", lambda futures, **rest: flying.append(len(futures)) or wait(futures, **rest))
     trophon.run(TABLE | {"replicates": 1, "sweep": {"web.link_probability": {"linear": [0, 1, 40]}}}, workers=2)
     assert max(flying) == 4
+
+
+@pytest.mark.filterwarnings("error")
+def test_results_without_a_folder_leave_nothing_behind():
+    results = trophon.run(TABLE | {"replicates": 1})
+    folder = results.folder
+    assert folder.is_dir()
+    del results
+    gc.collect()
+    assert not folder.exists()

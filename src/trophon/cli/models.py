@@ -1,5 +1,6 @@
 """`trophon models`: what the presets and behaviours are."""
 
+import sys
 from typing import Literal
 
 
@@ -33,5 +34,5 @@ def models(name: str | None = None, /, *options: str, format: Literal["text", "l
         for row in rows:
             table.add_row(*(Text(_printable(cell)) for cell in row))
         print(f"\n{title}")
-        Console().print(table)
+        Console(width=None if sys.stdout.isatty() else 140).print(table)
     print(f"\nEquations\n{KEY}\n\n{found.typeset()}" if found else "\nFor details: trophon models NAME")
