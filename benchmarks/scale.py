@@ -34,7 +34,7 @@ def process(table, *flags, **environment):
 def cores(_):
     for name in WORKLOADS:
         whole_run(study(name, 4))
-        one, two = (whole_run(study(name, 4000), workers) for workers in (1, 2))
+        one, two = (whole_run(study(name, 3000), workers) for workers in (1, 2))
         print(f"{name}: {one:.1f} s on one thread, {two:.1f} s on two: {one / two:.2f} times")
 
 
@@ -73,7 +73,7 @@ def memory(_):
 def dask(_):
     from distributed import LocalCluster
 
-    table = study("berec2010", 20_000)
+    table = study("berec2010", 16_000)
     local = process(table, "--workers", "2")[0]
     with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster:
         remote = process(table, "--scheduler", cluster.scheduler_address)[0]

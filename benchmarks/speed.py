@@ -14,6 +14,7 @@ from workloads import WORKLOADS, study, whole_run
 from trophon.models.simulation import advance_all
 from trophon.study.spec import Study
 
+CHECKED = 500  # of the webs are also solved at a tight tolerance
 PEERS = {
     "kondoh2007": [peers.kondoh_lsoda],
     "mougi2022": [peers.mougi_lsoda],
@@ -23,7 +24,7 @@ PEERS = {
 
 
 def agreement(found, truth):
-    share = np.mean([np.array_equal(a, b) for a, b in zip(found, truth, strict=True)])
+    share = np.mean([np.array_equal(a, b) for a, b in zip(found[:CHECKED], truth, strict=True)])
     return f"{100 * share:.1f}% ± {100 * np.sqrt(share * (1 - share) / len(truth)):.1f}"
 
 
@@ -34,9 +35,12 @@ def survivors(models, settings):
 def compare(name, webs):
     point = Study(study(name, webs)).points[0]
     models = [point.model(replicate) for replicate in range(webs)]
-    truth = survivors(models, replace(point.settings, rtol=1e-11, solver="explicit"))
+    truth = survivors(models[:CHECKED], replace(point.settings, rtol=1e-11, solver="explicit"))
     whole_run(study(name, 4))
-    ours, our_agreement = whole_run(study(name, webs)) / webs, agreement(survivors(models, point.settings), truth)
+    ours, our_agreement = (
+        whole_run(study(name, webs)) / webs,
+        agreement(survivors(models[:CHECKED], point.settings), truth),
+    )
     for peer in PEERS[name]:
         calls = [peer(model) for model in models]
         calls[0]()
@@ -51,4 +55,4 @@ if __name__ == "__main__":
     print("| Workload | Peer | trophon, ms a web | Peer, ms a web | Ratio | trophon agrees | Peer agrees |")
     print("|---" * 7 + "|")
     for workload in sys.argv[2:] or WORKLOADS:
-        compare(workload, int(sys.argv[1]) if sys.argv[1:] else 1000)
+        compare(workload, int(sys.argv[1]) if sys.argv[1:] else 2000)

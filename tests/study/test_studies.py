@@ -13,6 +13,7 @@ from scipy import stats
 
 import trophon
 from trophon.study import summary
+from trophon.study.tables import write_csv
 
 TABLE = tomllib.loads(STUDY)
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -215,3 +216,13 @@ def test_names_print_in_a_terminal_that_lacks_their_letters(tmp_path):
     process = start("run", study, "--out", tmp_path / "out", PYTHONIOENCODING="ascii")
     assert "Caf\\xe9" in process.communicate()[0]
     assert process.returncode == 0
+
+
+@pytest.mark.parametrize("rows", [3, 20_000])
+def test_numbers_come_back_from_csv_exactly(tmp_path, rows):
+    numbers = np.exp(np.random.default_rng(0).uniform(-700, 700, (rows, 2)))
+    numbers[0] = np.nan, np.inf
+    write_csv(pd.DataFrame(numbers, columns=["=a", "b,c"]), tmp_path / "table.csv")
+    found = pd.read_csv(tmp_path / "table.csv", dtype=object).map(float)
+    assert list(found.columns) == ["'=a", "b,c"]
+    np.testing.assert_array_equal(found.to_numpy(), numbers)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import json
 import warnings
 from base64 import b64encode
 from collections.abc import Callable, Iterator
@@ -15,6 +16,8 @@ import numpy as np
 import tomli_w
 from jinja2 import Environment, StrictUndefined
 
+from trophon import __version__
+from trophon.engine.cache import cached
 from trophon.models.assembly import Assembly
 from trophon.models.describe import KEY, describe
 from trophon.models.recipe import Recipe
@@ -25,6 +28,7 @@ from trophon.report.run_plots import densities, trait_names, traits
 from trophon.report.sweep_plots import arrange, sweep
 from trophon.report.web_plots import web
 from trophon.study.results import Results
+from trophon.study.spec import equations_hash, storable
 from trophon.study.store import uses_objects
 from trophon.study.tables import replacing
 
@@ -76,7 +80,7 @@ def _picture(caption: str, draw: Callable[..., Any], count: int = 1, shape: tupl
     draw(ax=drawn if count > 1 else drawn[0])
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the page's tables have the names in full
-        figure.savefig(png, format="png", dpi=DPI)
+        figure.savefig(png, format="png", dpi=DPI, pil_kwargs={"compress_level": 3})
     return Picture(caption, b64encode(png.getvalue()).decode(), round(96 * size[0]))
 
 
@@ -143,7 +147,15 @@ def _model(recipes: list[Recipe]) -> dict[str, Any]:
     swept = {key: "swept" for key in keys if any(recipe.given.get(key) != first.given.get(key) for recipe in recipes)}
     shown = copy.copy(first)
     shown.given = first.given | swept
-    description = describe(shown)
+    if any(not type(part).__module__.startswith("trophon.") for part in first.assembly.parts):
+        return _typeset(shown)
+    # Typesetting imports SymPy, which would take a sixth of a single run.
+    model = [shown.preset.name, equations_hash(shown.assembly), shown.assembly.options, storable(shown.given)]
+    return dict(json.loads(cached(f"{__version__} {model}", lambda: json.dumps(_typeset(shown)).encode())))
+
+
+def _typeset(recipe: Recipe) -> dict[str, Any]:
+    description = describe(recipe)
     tables = {
         table.title: {
             title: [short(cell, 400) for cell in cells]
@@ -152,7 +164,7 @@ def _model(recipes: list[Recipe]) -> dict[str, Any]:
         }
         for table in description.tables
     }
-    parts = ", ".join(type(part).__name__ for part in first.assembly.parts)
+    parts = ", ".join(type(part).__name__ for part in recipe.assembly.parts)
     return {"name": description.name, "parts": parts, "tables": tables, "mathml": description.typeset("mathml")}
 
 

@@ -14,6 +14,8 @@ from trophon.webs.formats import spreadsheet_text
 if TYPE_CHECKING:
     import pandas as pd
 
+BULK = 20_000  # numbers in a table, above which PyArrow writes them: it is ten times as fast as pandas
+
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
@@ -53,5 +55,18 @@ def write_csv(frame: pd.DataFrame, path: Path) -> None:
     for position, kind in enumerate(frame.dtypes):
         if kind.kind not in "fiub":
             frame.isetitem(position, frame.iloc[:, position].map(safe))
+    frame = frame.rename(columns=safe)
+    is_bulk = frame.size > BULK and all(kind == "float64" for kind in frame.dtypes)
     with replacing(path) as temporary:
-        frame.rename(columns=safe).to_csv(temporary, index=False, lineterminator="\n")
+        (frame[:0] if is_bulk else frame).to_csv(temporary, index=False, lineterminator="\n")
+        if is_bulk:
+            _append_numbers(frame, temporary)
+
+
+def _append_numbers(frame: pd.DataFrame, path: Path) -> None:
+    import pyarrow as pa
+    from pyarrow import csv
+
+    columns = {str(i): pa.array(values, from_pandas=True) for i, values in enumerate(frame.to_numpy().T)}
+    with path.open("ab") as file:
+        csv.write_csv(pa.table(columns), file, csv.WriteOptions(include_header=False))
