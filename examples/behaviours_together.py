@@ -83,13 +83,16 @@ def draw(summary: pd.DataFrame, excess: pd.DataFrame, links: str, path: Path) ->
     figure, grid = plt.subplots(
         2, len(sizes), figsize=(3.2 * len(sizes) + 2, 6), sharey="row", squeeze=False, layout="constrained"
     )
-    for row, table, measure in zip(grid, (named(summary), excess), ("survival", "excess"), strict=True):
+    order = [*excess["behaviours"].unique(), *SWITCHES, "none"]  # so that a combination has one colour in both rows
+    summary = named(summary).sort_values("behaviours", key=lambda names: names.map(order.index), kind="stable")
+    for row, table, measure in zip(grid, (summary, excess), ("survival", "excess"), strict=True):
         for ax, n in zip(row, sizes, strict=True):
             rows = table[table["web.species"] == n]
             trophon.plot.sweep(rows, ax=ax, measure=measure, x=links, by="behaviours", kind="curves")
             ax.set_title(f"{n} species")
             if ax is not row[-1]:
                 ax.get_legend().remove()
+    grid[0, 0].set_ylim(summary["survival"].min() - 0.05, 1.01)
     for ax in grid[1]:
         ax.axhline(0, color="grey", linewidth=0.8)
     figure.savefig(path, dpi=140)
