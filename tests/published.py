@@ -1,13 +1,9 @@
-"""Reference files that are not part of the repository. Tests that need them skip when they are absent."""
+"""Where the tests' data are. Published webs have their own licences, so tests skip when they are absent."""
 
 from pathlib import Path
 
 import pytest
 
-SHARED = Path(__file__).parents[2] / "shared"
-
-
-def shared(name):
-    if not (SHARED / name).exists():
-        pytest.skip(f"{name} is not in a folder 'shared' beside the repository")
-    return SHARED / name
+REFERENCE = Path(__file__).with_name("reference")
+WEBS = Path(__file__).parents[2] / "shared" / "webs"
+needs_webs = pytest.mark.skipif(not WEBS.is_dir(), reason="the published webs are not beside this repository")

@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 from long_run import ENTRIES, ON_RESOURCE, Grazing, K, Lorenz, alone, hastings_powell, intraguild, pair, urbani
-from published import shared
+from published import REFERENCE
 from scipy.integrate import solve_ivp
 from scipy.special import expit, logit
 
@@ -14,7 +14,7 @@ ALL = "resource + prey + predator"
 
 
 def reference(section):
-    return json.loads(shared("reference/igp_bifurcations.json").read_text())[section]
+    return json.loads((REFERENCE / "igp_bifurcations.json").read_text())[section]
 
 
 def test_regimes_from_scipy():

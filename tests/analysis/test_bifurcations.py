@@ -17,7 +17,7 @@ from long_run import (
     pair,
     urbani,
 )
-from published import shared
+from published import REFERENCE
 
 import trophon
 from trophon import InputError, Model, RunFailed
@@ -28,7 +28,7 @@ RANGES = {K: (1, 40), EFFECTIVENESS: (0.05, 0.98)}
 
 
 def reference(section):
-    return json.loads(shared("reference/igp_bifurcations.json").read_text())[section]
+    return json.loads((REFERENCE / "igp_bifurcations.json").read_text())[section]
 
 
 def values(diagram, kind):

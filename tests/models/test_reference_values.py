@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from combinations import chain
-from published import shared
+from published import REFERENCE, WEBS, needs_webs
 from scipy.signal import argrelmin
 
 import trophon
@@ -24,7 +24,7 @@ SOLVERS = ["auto", "explicit", "stiff", "scipy"]
 
 @pytest.mark.parametrize("case", CASES)
 def test_reference_case(case, tmp_path):
-    folder = shared("reference/cases")
+    folder = REFERENCE / "cases"
     expected = json.loads((folder / "expected.json").read_text())[case]
     trophon.run(folder / f"{case}.toml", tmp_path, report=False)
     final, close = pd.read_csv(tmp_path / "final.csv", index_col="species"), expected["relative_tolerance"]
@@ -34,7 +34,7 @@ def test_reference_case(case, tmp_path):
 
 @pytest.mark.parametrize("row", range(18))
 def test_reference_ensemble(row):
-    expected = json.loads(shared("reference/ensembles.json").read_text())[row]
+    expected = json.loads((REFERENCE / "ensembles.json").read_text())[row]
     n = 600 if expected["model"] == "kondoh2007" else 250
     study = {key: expected[key] for key in ("model", "web", "parameters")}
     found = trophon.run(study | {"replicates": n, "seed": 1}, workers=1).summary.iloc[0]
@@ -146,8 +146,9 @@ def test_fast_diet_choice_never_fails():
     assert (summary["replicates"][0], summary["failed"][0]) == (200, 0)
 
 
+@needs_webs
 def test_tuesday_lake_runs_on_its_own_masses():
-    web = {"file": shared("webs/cheddar_TL84")}
+    web = {"file": WEBS / "cheddar_TL84"}
     results = trophon.run({"model": "bioenergetic", "replicates": 10, "web": web})
     assert results.summary["failed"][0] == 0
     model = results.replay().model

@@ -4,23 +4,22 @@ import json
 
 import numpy as np
 import pytest
-from published import SHARED
+from published import WEBS
 
 import trophon
 from trophon.errors import InputError
 from trophon.webs import inspect_web, structure
 
-FOLDER = SHARED / "webs"
-if not FOLDER.is_dir():
+if not WEBS.is_dir():
     pytest.skip("the published webs are not beside this repository", allow_module_level=True)
 
-EXPECTED = {entry["file"]: entry for entry in json.loads((FOLDER / "expected.json").read_text(encoding="utf-8"))}
+EXPECTED = {entry["file"]: entry for entry in json.loads((WEBS / "expected.json").read_text(encoding="utf-8"))}
 READABLE = [name for name in EXPECTED if not name.endswith(".RData")]
 EXCHANGES = ["Input", "Output", "Respiration"]
 
 
 def read(name, **options):
-    return inspect_web(FOLDER / name, orientation=EXPECTED[name]["orientation"], **options)
+    return inspect_web(WEBS / name, orientation=EXPECTED[name]["orientation"], **options)
 
 
 def assert_counts(web, expected):

@@ -80,7 +80,7 @@ class Study:
             if (runs := self.replicates * int(np.prod([len(axis) for axis in self.axes.values()]))) > MAX_RUNS:
                 raise InputError(f"The study has {runs:,} runs, and the limit is {MAX_RUNS:,}. Lower replicates.")
             self.measures = Measures(table.get("measures", []))
-            self.interval_width = width = table.get("interval_width")
+            width = table.get("interval_width")
             if width is not None and (type(width) is not float or not 0 < width < 1):
                 raise InputError(f"interval_width must be a number between 0 and 1, such as 0.05, not {width!r}.")
 
