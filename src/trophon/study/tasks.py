@@ -1,6 +1,8 @@
 """What a worker does, in a thread or on another machine: a stretch of one point's replicates."""
 
+import ctypes
 import pickle
+import platform
 import threading
 import time
 from functools import lru_cache
@@ -14,6 +16,7 @@ from trophon.models.simulation import advance_all
 from trophon.study.spec import Point, Study
 
 BATCH_STATES = 50_000  # runs are prepared in batches of about this many states
+M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3  # from malloc.h
 
 
 def schema(measures: list[str]) -> pa.Schema:
@@ -48,4 +51,13 @@ def run_remotely(study: bytes, values: dict[str, Any], start: int, stop: int) ->
 
 @lru_cache(maxsize=4)
 def _unpack(study: bytes) -> Study:
+    _keep_freed_memory()
     return pickle.loads(study)
+
+
+def _keep_freed_memory() -> None:
+    """Dask tells glibc to hand freed memory back at once. The solver then spends up to half its time on page faults."""
+    if platform.libc_ver()[0] == "glibc":
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(M_TRIM_THRESHOLD, 64 << 20)
+        mallopt(M_MMAP_THRESHOLD, 32 << 20)
