@@ -206,7 +206,8 @@ def _curve(ax: Axes, at: np.ndarray, rows: pd.DataFrame, measure: str, style: di
     known = np.pad(~np.isnan(mean), 1)
     alone = ~(known[:-2] | known[2:]) | (not joined)  # a point with no neighbour has no line and no band
     dots = {"marker": "o", "markersize": 3.5 if joined else 5, "markevery": None if len(at) <= 40 else alone.tolist()}
-    (line,) = ax.plot(at, mean, **style | dots | ({} if joined else {"linestyle": "none"}))
+    look: dict[str, Any] = style | dots | ({} if joined else {"linestyle": "none"})
+    (line,) = ax.plot(at, mean, **look)
     is_sample = "replicates" not in rows or rows["replicates"].max() > 1
     if is_sample and f"{measure}_low" in rows and f"{measure}_high" in rows:
         low, high = rows[f"{measure}_low"].to_numpy(float), rows[f"{measure}_high"].to_numpy(float)
