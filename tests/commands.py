@@ -1,6 +1,7 @@
 """Running the command line, in this process or in another."""
 
 import os
+import signal
 import subprocess
 import sys
 
@@ -36,9 +37,14 @@ def exit_code(*arguments):
 
 def start(*arguments, **environment):
     command = [sys.executable, "-m", "trophon", *map(str, arguments)]
-    return subprocess.Popen(
-        command, env=os.environ | environment, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
-    )
+    # A background job ignores Ctrl-C, and so would its children.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        return subprocess.Popen(
+            command, env=os.environ | environment, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+        )
+    finally:
+        signal.signal(signal.SIGINT, before)
 
 
 def write_study(folder, text=STUDY, name="study.toml"):
