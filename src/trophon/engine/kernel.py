@@ -25,6 +25,7 @@ class Kernel:
     def __init__(self, system: System) -> None:
         self.system = system
         self.states = [state.name for state in system.states]
+        self.state_domains = [state.per for state in system.states]
         self.outputs = [name for name, output in system.outputs.items() if output.per in (WEB, SPECIES)]
         rates = [system.in_coordinates(equation.coordinate_rate) for equation in system.equations]
         outputs = [system.in_coordinates(system.outputs[name]) for name in self.outputs]
@@ -33,12 +34,12 @@ class Kernel:
             species_rule(system, rates + outputs),
         ]
 
-        rates, state_domains = optimise(rates), [state.per for state in system.states]
-        blocks = list(jacobian_blocks(rates, state_domains))
+        rates = optimise(rates)
+        blocks = list(jacobian_blocks(rates, self.state_domains))
         slopes = optimise([block.slope for block in blocks])
         self._output_domains = [system.outputs[name].per for name in self.outputs]
         schedules = {
-            "rates": Schedule(list(zip(rates, state_domains, strict=True))),
+            "rates": Schedule(list(zip(rates, self.state_domains, strict=True))),
             "slopes": Schedule([(slope, block.over) for slope, block in zip(slopes, blocks, strict=True)]),
             "outputs": Schedule(list(zip(optimise(outputs), self._output_domains, strict=True))),
         }
@@ -58,6 +59,7 @@ class Kernel:
         loops = [loop for schedule in schedules.values() for loop in schedule.loops]
         self.domains = list(dict.fromkeys([WEB, SPECIES, LINK, *(loop.over for loop in loops)]))
         self.maps = [end for domain in self.domains for end in ENDS.get(domain, ())]
+        self.owners = {d: max(ENDS[d], key=schedules["rates"].traffic) for d in self.domains if d in ENDS}
         self.constants = Program(sorted(constants, key=lambda expr: self.domains.index(expr.per)))
         keys: list[tuple[Domain, object]] = [(domain, USED) for domain in self.domains]
         keys += [(expr.per, expr) for expr in self.constants.roots]
@@ -88,6 +90,7 @@ class Kernel:
             pruning=pruning,
             domains=[
                 (len(self.slots[d]), sum(expr.per == d for expr in self.constants.roots), cycles(d))
+                + ((by(self.owners[d]),) if d in self.owners else ())
                 for d in self.domains
             ],
             maps=[(domain(end.source), domain(end.target)) for end in self.maps],

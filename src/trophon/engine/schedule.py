@@ -3,7 +3,7 @@
 from collections import defaultdict
 from dataclasses import dataclass, field
 
-from trophon.equations.domains import ENDS, Domain
+from trophon.equations.domains import ENDS, Domain, Map
 from trophon.equations.expression import Expr, walk
 
 
@@ -45,6 +45,11 @@ class Schedule:
         for position, (expr, over) in enumerate(results):
             place(over, (expr,))[1].results.append(position)
         self.loops = [loop for turn in sorted(loops) for loop in loops[turn].values()]
+
+    def traffic(self, by: Map) -> int:
+        """How much passes through a map. A sum costs twice what a read does."""
+        costs = {"gather": 1, "sum": 2}
+        return sum(costs[e.op] for loop in self.loops for e in loop.nodes if e.op in costs and e.data == by)
 
     def _ready(self, expr: Expr, over: Domain, gathers: bool) -> int:
         """The first turn in which a loop over `over` can read the value."""

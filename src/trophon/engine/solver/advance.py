@@ -50,7 +50,7 @@ def resume(w: Work, plan: Plan) -> int:
             return NOT_A_NUMBER
     if not run.steps:
         run.h, run.stiff, run.coupled = first_step(w), not run.may_be_explicit, w.moving
-    run.in_lanes, run.fresh = fits_a_lane(w, plan), False
+    run.in_lanes, run.fresh, run.terms = fits_a_lane(w, plan), False, -1
     run.ratio = cost_ratio(w, plan)
     return GOES_ON
 

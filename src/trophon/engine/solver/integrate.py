@@ -9,7 +9,7 @@ from trophon.engine.solver.advance import GOES_ON, advance, remove_below, resume
 from trophon.engine.solver.events import snapshot
 from trophon.engine.solver.lanes import side_by_side, step_side_by_side
 from trophon.engine.solver.layout import lay_out
-from trophon.engine.solver.machine import borrowed, compiled, pointer, reference, shift
+from trophon.engine.solver.machine import BOX_WORDS, boxed, compiled, pointer, reference, shift
 from trophon.engine.solver.plan import Plan
 from trophon.engine.solver.work import FINISHED, NEEDS_LANE, NEEDS_LAYOUT, Job
 
@@ -32,16 +32,8 @@ class Batch(NamedTuple):
 
 @entry_point
 def integrate(given: Plan, batch: Batch) -> None:
-    plan = Plan(
-        borrowed(given.functions),
-        borrowed(given.pruning),
-        borrowed(given.domains),
-        borrowed(given.maps),
-        borrowed(given.rows),
-        given.states,
-        borrowed(given.blocks),
-        borrowed(given.outputs),
-    )
+    room = np.zeros(BOX_WORDS)
+    plan = boxed(given, pointer(room))
     # An idle lane holds a run that never waits.
     idle = np.zeros(1, batch.runs.dtype)
     idle[0].length, idle[0].steps = batch.runs[0].length, -1
@@ -77,7 +69,7 @@ def integrate(given: Plan, batch: Batch) -> None:
             if has_changed:
                 lanes, lane_memory, places = side_by_side(works, plan)
             step_side_by_side(works, lanes)
-    _keep(given, batch, idle, kept, memories, lane_memory, places)
+    _keep(given, room, batch, idle, kept, memories, lane_memory, places)
 
 
 @compiled

@@ -10,8 +10,8 @@ import numpy as np
 
 from trophon.engine.solver.dop853 import explicit_error, step_lanes
 from trophon.engine.solver.machine import Pointer, compiled, load, pointer, shift, store
-from trophon.engine.solver.plan import CONSUMER, LINK, RESOURCE, SIDE_BY_SIDE, SPECIES, WEB, Plan
-from trophon.engine.solver.work import Memory, Work, allocate, ends_of, offset, rates, slot_of
+from trophon.engine.solver.plan import LINK, RESOURCE, SIDE_BY_SIDE, SPECIES, WEB, Plan
+from trophon.engine.solver.work import Memory, Work, allocate, ends_of, rates, slot_of, write_offsets
 
 MOST_SPECIES = 10  # larger webs have too few links in common, and fill the vectors alone
 
@@ -37,7 +37,7 @@ def side_by_side(works: list[Work], plan: Plan) -> tuple[Lanes, Memory, np.ndarr
             size[SPECIES] = max(size[SPECIES], 4 * w.size[SPECIES])
             for link in range(w.size[LINK]):
                 if ends_of(w, RESOURCE)[link] >= 0:
-                    group[_key(w, link)] = 1
+                    group[_key(w, plan, link)] = 1
     for key in range(len(group)):
         group[key], size[LINK] = size[LINK], size[LINK] + 4 * group[key]
     all_four, memory = allocate(works[0].run, works[0].job, plan, SIDE_BY_SIDE, size, 0)
@@ -45,13 +45,14 @@ def side_by_side(works: list[Work], plan: Plan) -> tuple[Lanes, Memory, np.ndarr
     for lane, w in enumerate(works):
         if w.run.waiting:
             _enter(all_four, w, plan, lane, group, shift(pointer(places), lane * all_four.n))
+    write_offsets(all_four, plan)
     return Lanes(all_four, pointer(places), all_four.side), memory, places
 
 
 @compiled
-def _key(w: Work, link: int) -> int:
-    resource, consumer = ends_of(w, RESOURCE)[link], ends_of(w, CONSUMER)[link]
-    return (consumer - resource) % MOST_SPECIES * MOST_SPECIES + resource
+def _key(w: Work, plan: Plan, link: int) -> int:
+    by = plan.domains[LINK].owner
+    return ends_of(w, by)[link] * MOST_SPECIES + ends_of(w, by ^ 1)[link]
 
 
 @compiled
@@ -61,12 +62,11 @@ def _enter(all_four: Work, w: Work, plan: Plan, lane: int, group: np.ndarray, pl
             own = slot_of(w, plan, d, place)
             if not own[0]:
                 continue
-            shared = lane + (group[_key(w, place)] if d == LINK else 4 * place)
+            shared = lane + (group[_key(w, plan, place)] if d == LINK else 4 * place)
             for slot in range(0, 4 * (plan.domains[d].constants + 1), 4):
                 slot_of(all_four, plan, d, shared)[slot] = own[slot]
             for end in range(2 * (d == LINK)):
-                target = offset(plan.domains[SPECIES].width, 4 * ends_of(w, end)[place])
-                all_four.offsets[all_four.map_start[end] + shared // 4] = target
+                ends_of(all_four, end)[shared] = 4 * ends_of(w, end)[place] + lane
             for state in range(plan.states):
                 if plan.rows[state].domain == d:
                     i, j = w.state_start[state] + place, all_four.state_start[state] + shared

@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 
 from trophon.engine.pruning import AT_ONCE, NEVER
-from trophon.engine.solver.machine import Pointer, compiled, pointer, shift
+from trophon.engine.solver.lanes import MOST_SPECIES
+from trophon.engine.solver.machine import Pointer, compiled, padded, pointer, shift
 from trophon.engine.solver.plan import CONSUMER, LINK, RATES, RESOURCE, SPECIES, Plan
-from trophon.engine.solver.work import GONE, Job, Memory, Work, allocate, ends_of, offset, slot_of
+from trophon.engine.solver.work import GONE, Job, Memory, Work, allocate, ends_of, slot_of, write_offsets
 
 FADED = float(np.log(1e-18))  # a smaller share changes no sum of shares, in double precision
 
@@ -23,8 +24,9 @@ def lay_out(run: Any, job: Job, plan: Plan) -> tuple[Work, Memory]:
     mark_spent_links(job, plan, links)
     size[SPECIES] = _place_species(job, plan, species, links)
     for d in range(LINK, domains):
-        size[d] = _tile(
-            job, plan, d, places[first[d] : first[d + 1]], places[first[plan.maps[2 * (d - LINK)].target] :]
+        targets = plan.maps[plan.domains[d].owner].target
+        size[d] = _place_by_owner(
+            job, plan, d, places[first[d] : first[d + 1]], places[first[targets] :], size[targets]
         )
 
     can_move, entry = np.zeros(run.length, np.bool_), 0
@@ -76,59 +78,47 @@ def _job_ends(job: Job, plan: Plan, by: int) -> Pointer:
 
 @compiled
 def _place_species(job: Job, plan: Plan, species: Pointer, links: Pointer) -> int:
-    for i in range(job.sizes[SPECIES]):
+    """Those that own the most links come first, so that the four of a group have about as many each."""
+    n, owners = job.sizes[SPECIES], _job_ends(job, plan, plan.domains[LINK].owner)
+    owned, ahead = np.zeros(n, np.int64), np.zeros(n + 2, np.int64)
+    for i in range(n):
         species[i] = job.state[i] > GONE or plan.pruning[2] == NEVER
     for link in range(job.sizes[LINK]):
         if links[link] >= 0:
             species[job.ends[link]] = species[job.ends[job.sizes[LINK] + link]] = 1
-    count = 0
-    for i in range(job.sizes[SPECIES]):
-        species[i], count = (count, count + 1) if species[i] else (-1, count)
-    return count
+            owned[owners[link]] += n > MOST_SPECIES  # in their own order, small webs have more links in common
+    for i in range(n):
+        ahead[n - owned[i] + 1] += species[i]
+    for fewer in range(n + 1):
+        ahead[fewer + 1] += ahead[fewer]
+    for i in range(n):
+        is_kept, fewer = species[i], n - owned[i]
+        species[i] = ahead[fewer] if is_kept else -1
+        ahead[fewer] += is_kept
+    return ahead[n + 1]
 
 
 @compiled
-def _tile(job: Job, plan: Plan, d: int, places: np.ndarray, targets: np.ndarray) -> int:
-    """Give each element its place, and return how many places there are.
-
-    A tile joins a block of four at the first end to one element at the second. Tiles follow the diagonals, so that
-    neighbours add to different sums and need not wait for each other.
-    """
-    firsts, seconds = _job_ends(job, plan, 2 * (d - LINK)), _job_ends(job, plan, 2 * (d - LINK) + 1)
-    order, block, diagonal = (
-        np.zeros(len(places), np.int64),
-        np.zeros(len(places), np.int64),
-        np.zeros(len(places), np.int64),
-    )
-    count = span = 0
+def _place_by_owner(job: Job, plan: Plan, d: int, places: np.ndarray, targets: np.ndarray, size: int) -> int:
+    """Give each element a place in its owner's lane, and return how many places there are."""
+    by = plan.domains[d].owner
+    owners, others = _job_ends(job, plan, by), _job_ends(job, plan, by ^ 1)
+    owned, start = np.zeros(padded(size), np.int64), 0
     for e in range(len(places)):
-        a, b = targets[firsts[e]], targets[seconds[e]]
-        if places[e] < 0 or a < 0 or b < 0:
+        if min(places[e], targets[owners[e]], targets[others[e]]) < 0:
             places[e] = -1
         else:
-            order[count], block[e], diagonal[e] = e, a // 4, b - a // 4
-            count, span = count + 1, max(span, a + 1, b + 1)
-    for e in order[:count]:
-        diagonal[e] += span * (diagonal[e] < 0)
-    tiles, last = 0, -1
-    for e in _sorted(_sorted(order[:count], block, span), diagonal, span):
-        tiles += last < 0 or block[e] != block[last] or diagonal[e] != diagonal[last]
-        places[e], last = 4 * (tiles - 1) + targets[firsts[e]] % 4, e
-    return 4 * tiles
-
-
-@compiled
-def _sorted(elements: np.ndarray, key: np.ndarray, span: int) -> np.ndarray:
-    """A stable counting sort."""
-    starts, found = np.zeros(span + 1, np.int64), np.zeros(len(elements), np.int64)
-    for e in elements:
-        starts[key[e] + 1] += 1
-    for value in range(span):
-        starts[value + 1] += starts[value]
-    for e in elements:
-        found[starts[key[e]]] = e
-        starts[key[e]] += 1
-    return found
+            places[e] = 4 * owned[targets[owners[e]]]
+            owned[targets[owners[e]]] += 1
+    for group in range(0, size, 4):
+        rows = max(owned[group], owned[group + 1], owned[group + 2], owned[group + 3])
+        for lane in range(4):
+            owned[group + lane] = start + lane
+        start += 4 * rows
+    for e in range(len(places)):
+        if places[e] >= 0:
+            places[e] += owned[targets[owners[e]]]
+    return start
 
 
 @compiled
@@ -148,7 +138,7 @@ def _fill_tables(w: Work, plan: Plan, places: np.ndarray, first: np.ndarray) -> 
             place, end = places[first[source] + e], places[first[target] + given[e]]
             if place >= 0:
                 ends[place] = end
-                w.offsets[w.map_start[m] + place // 4] = offset(plan.domains[target].width, end if m % 2 else end & -4)
+    write_offsets(w, plan)
 
 
 @compiled

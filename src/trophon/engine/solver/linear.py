@@ -1,12 +1,14 @@
-"""Solves (I / gamma - J) x = b.
+"""Solves (I / gamma - J) x = b, by Gauss-Jordan elimination kept as a product of panels of four columns.
+
+That is half as much arithmetic again as an LU factorisation, but all of it is in whole vectors, and so it is faster.
 
 In log coordinates a rare species or an abandoned link has a column of zeros in J: it follows the others and moves
-none. Only the `coupled` states are factorised, and the followers come out of the forward substitution.
+none. Only the columns of the `coupled` states are eliminated.
 """
 
 from typing import NamedTuple
 
-from trophon.engine.solver.machine import Pointer, clear, compiled, fma, load, padded, shift, store
+from trophon.engine.solver.machine import Pointer, clear, compiled, fma, larger_size, load, padded, shift, splat, store
 from trophon.engine.solver.work import Work
 
 NEGLIGIBLE = 1e-13  # of an entry beside the diagonal's 1 / gamma
@@ -18,12 +20,11 @@ class Linear(NamedTuple):
     height: int
     jacobian: Pointer  # by rows
     influence: Pointer  # the largest entry of each column of J
-    lower: Pointer  # by columns, with zeros on and above the diagonal
-    upper: Pointer  # by columns, with zeros on and below it
-    pivots: Pointer  # the inverses of the diagonal
+    panels: Pointer  # a panel adds each of its columns to a vector, times the vector's entry in that column's pivot row
+    scales: Pointer  # the inverses of the pivots
     x: Pointer
-    rows: Pointer  # the row of J in each row of the factors
-    columns: Pointer  # and likewise its columns: the coupled ones first
+    columns: Pointer  # the states, the coupled ones first
+    rows: Pointer  # and the pivot row of each
 
 
 @compiled
@@ -32,11 +33,10 @@ def linear_space(w: Work) -> Linear:
     return Linear(
         height,
         influence=start,
-        pivots=shift(start, height),
+        scales=shift(start, height),
         x=shift(start, 2 * height),
-        lower=shift(start, 3 * height),
-        upper=shift(start, (3 + height) * height),
-        jacobian=shift(start, (3 + 2 * height) * height),
+        panels=shift(start, 3 * height),
+        jacobian=shift(start, (3 + height) * height),
         rows=w.orders,
         columns=shift(w.orders, height),
     )
@@ -44,90 +44,86 @@ def linear_space(w: Work) -> Linear:
 
 @compiled
 def measure_influence(w: Work, s: Linear) -> None:
-    clear(s.influence, s.height)
-    for i in range(w.moving):
-        row = shift(s.jacobian, i * s.height)
-        for j in range(s.height):
-            s.influence[j] = abs(row[j]) if abs(row[j]) > s.influence[j] else s.influence[j]
+    for j in range(0, s.height, 4):
+        largest = splat(0.0)
+        for i in range(w.moving):
+            largest = larger_size(load(s.jacobian, i * s.height + j), largest)
+        store(s.influence, j, largest)
 
 
 @compiled
 def factorise(w: Work, s: Linear, gamma: float) -> None:
-    """LU with partial pivoting, a column at a time."""
-    size = 0
-    for coupled in (True, False):
-        for i in range(w.moving):
-            if (s.influence[i] * gamma > NEGLIGIBLE) == coupled:
-                s.rows[size] = s.columns[size] = i
-                size += 1
-        if coupled:
-            w.run.coupled = size
-    m, height = w.run.coupled, s.height
-    clear(s.lower, padded(m) * height)
-    clear(s.upper, padded(m) * height)
-    for j in range(height):
-        s.pivots[j] = gamma
+    m, last, height = 0, w.moving, s.height
+    for i in range(height):
+        s.rows[i], s.scales[i] = 0, gamma
+    for i in range(w.moving):
+        if s.influence[i] * gamma > NEGLIGIBLE:
+            s.rows[m] = s.columns[m] = i
+            m += 1
+        else:
+            last -= 1
+            s.rows[last] = s.columns[last] = i
+    w.run.coupled = m
+    clear(s.panels, padded(m) * height)
     for j in range(m):
-        state, x = s.columns[j], s.x
-        for i in range(size):
-            x[i] = (1 / gamma if s.rows[i] == state else 0.0) - s.jacobian[s.rows[i] * height + state]
-        for i in range(size, height):
-            x[i] = 0.0
-        _forward(s, j, height)
-        best, largest = j, 4 * abs(x[j])  # a swap is slow, so it must be worth it
-        for i in range(j + 1, m):
-            if abs(x[i]) > largest:
-                best, largest = i, abs(x[i])
-        if best != j:
-            x[j], x[best] = x[best], x[j]
-            s.rows[j], s.rows[best] = s.rows[best], s.rows[j]
-            for column in range(0, j * height, height):
-                s.lower[column + j], s.lower[column + best] = s.lower[column + best], s.lower[column + j]
-        s.pivots[j] = pivot = 1 / x[j]
-        for i in range(j):
-            s.upper[j * height + i] = x[i]
-        for i in range(j + 1, size):
-            s.lower[j * height + i] = x[i] * pivot
+        column, state = shift(s.panels, j * height), s.columns[j]
+        for i in range(w.moving):
+            column[i] = -s.jacobian[i * height + state]
+        column[state] += 1 / gamma
+    for first in range(0, m, 4):
+        stop = min(first + 4, m)
+        for earlier in range(0, first, 4):
+            for j in range(first, stop):
+                _apply(s, earlier, shift(s.panels, j * height))
+        for j in range(first, stop):
+            _eliminate(s, j, m)
+
+
+@compiled
+def _eliminate(s: Linear, j: int, m: int) -> None:
+    """Choose column j's pivot, turn the column into multipliers, and apply them to the rest of its panel."""
+    column, best = shift(s.panels, j * s.height), j
+    largest = abs(column[s.rows[j]])
+    for i in range(j + 1, m):
+        if abs(column[s.rows[i]]) > largest:
+            best, largest = i, abs(column[s.rows[i]])
+    s.rows[j], s.rows[best] = s.rows[best], s.rows[j]
+    row = s.rows[j]
+    s.scales[j] = scale = 1 / column[row]
+    column[row] = 0.0
+    a, b, c = (
+        shift(s.panels, (j ^ 1) * s.height),
+        shift(s.panels, (j ^ 2) * s.height),
+        shift(s.panels, (j ^ 3) * s.height),
+    )
+    fa, fb, fc = a[row], b[row], c[row]
+    for i in range(0, s.height, 4):
+        multipliers = fma(-scale, load(column, i), splat(0.0))
+        store(column, i, multipliers)
+        store(a, i, fma(fa, multipliers, load(a, i)))
+        store(b, i, fma(fb, multipliers, load(b, i)))
+        store(c, i, fma(fc, multipliers, load(c, i)))
+
+
+@compiled
+def _apply(s: Linear, first: int, x: Pointer) -> None:
+    a, b, c, d = four_columns(s.panels, first, s.height)
+    fa, fb, fc, fd = x[s.rows[first]], x[s.rows[first + 1]], x[s.rows[first + 2]], x[s.rows[first + 3]]
+    for i in range(0, s.height, 4):
+        half = fma(fb, load(b, i), fma(fa, load(a, i), load(x, i)))
+        store(x, i, fma(fd, load(d, i), fma(fc, load(c, i), half)))
 
 
 @compiled
 def solve(w: Work, s: Linear, b: Pointer) -> None:
     """Replace b by the solution."""
-    m, size, height, x = w.run.coupled, w.moving, s.height, s.x
-    for i in range(size):
-        x[i] = b[w.movers[s.rows[i]]]
-    for i in range(size, height):
-        x[i] = 0.0
-    _forward(s, m, height)
-    for i in range(padded(m), size):
-        x[i] *= s.pivots[i]
-    for k in range(padded(m) - 4, -1, -4):
-        u0, u1, u2, u3 = four_columns(s.upper, k, height)
-        x3 = x[k + 3] * s.pivots[k + 3]
-        x2 = (x[k + 2] - u3[k + 2] * x3) * s.pivots[k + 2]
-        x1 = (x[k + 1] - u3[k + 1] * x3 - u2[k + 1] * x2) * s.pivots[k + 1]
-        x0 = (x[k] - u3[k] * x3 - u2[k] * x2 - u1[k] * x1) * s.pivots[k]
-        x[k], x[k + 1], x[k + 2], x[k + 3] = x0, x1, x2, x3
-        for i in range(k - 4, -1, -4):
-            rest = fma(-x2, load(u2, i), fma(-x3, load(u3, i), load(x, i)))
-            store(x, i, fma(-x0, load(u0, i), fma(-x1, load(u1, i), rest)))
-    for i in range(size):
-        b[w.movers[s.columns[i]]] = x[i]
-
-
-@compiled
-def _forward(s: Linear, columns: int, height: int) -> None:
-    x = s.x
-    for k in range(0, columns, 4):
-        l0, l1, l2, l3 = four_columns(s.lower, k, height)
-        x0 = x[k]
-        x1 = x[k + 1] - l0[k + 1] * x0
-        x2 = x[k + 2] - l0[k + 2] * x0 - l1[k + 2] * x1
-        x3 = x[k + 3] - l0[k + 3] * x0 - l1[k + 3] * x1 - l2[k + 3] * x2
-        x[k + 1], x[k + 2], x[k + 3] = x1, x2, x3
-        for i in range(k + 4, height, 4):
-            rest = fma(-x1, load(l1, i), fma(-x0, load(l0, i), load(x, i)))
-            store(x, i, fma(-x3, load(l3, i), fma(-x2, load(l2, i), rest)))
+    clear(s.x, s.height)
+    for i in range(w.moving):
+        s.x[i] = b[w.movers[i]]
+    for first in range(0, w.run.coupled, 4):
+        _apply(s, first, s.x)
+    for j in range(w.moving):
+        b[w.movers[s.columns[j]]] = s.x[s.rows[j]] * s.scales[j]
 
 
 @compiled

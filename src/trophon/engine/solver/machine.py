@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 from llvmlite import ir
 from numba import extending, njit, types
 from numba.core import cgutils
+from numba.core.typing.templates import AttributeTemplate
 from numba.extending import models, register_model
 
 from trophon.engine import codegen
@@ -56,6 +57,62 @@ def reference(_: Any, record: Any) -> Any:
     return _Reference(fields, record.size, record.aligned)(record), lambda context, builder, _, args: args[0]
 
 
+class _Box(types.Type):
+    def __init__(self, content: Any) -> None:
+        self.content = content
+        super().__init__(f"box of {content.instance_class.__name__}")
+
+    @property
+    def key(self) -> Any:
+        return self.content
+
+
+@register_model(_Box)
+class _BoxModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, manager.lookup(kind.content).get_value_type().as_pointer())
+
+
+BOX_WORDS = 64  # enough for any of our tuples
+
+
+@intrinsic
+def boxed(_: Any, content: Any, room: Any) -> Any:
+    """A named tuple, written into `room` and passed on as one pointer: field by field, a call costs as much as a step.
+
+    The caller must keep the room, and any array in the tuple, alive.
+    """
+
+    def emit(context: Any, builder: ir.IRBuilder, _: Any, args: Any) -> Any:
+        assert context.get_abi_sizeof(args[0].type) <= 8 * BOX_WORDS
+        box = builder.bitcast(args[1], args[0].type.as_pointer())
+        builder.store(args[0], box)
+        # Hides where the pointer comes from, so that no read of a field can move ahead of this write.
+        return builder.asm(ir.FunctionType(box.type, [box.type]), "", "=r,0,~{memory}", [box], side_effect=True)
+
+    return _Box(content)(content, room), emit
+
+
+@extending.infer_getattr
+class _BoxFields(AttributeTemplate):
+    key = _Box
+
+    def generic_resolve(self, box: Any, name: str) -> Any:  # type: ignore[override]
+        return box.content[box.content.fields.index(name)]
+
+
+@extending.lower_getattr_generic(_Box)
+def _read_field(context: Any, builder: ir.IRBuilder, kind: Any, box: ir.Value, name: str) -> Any:
+    position = kind.content.fields.index(name)
+    value = builder.load(cgutils.gep_inbounds(builder, box, 0, position))
+    value.set_metadata("invariant.load", builder.module.add_metadata([]))
+    if not isinstance(kind.content[position], types.Array):
+        return value
+    view = context.make_array(kind.content[position])(context, builder, value)
+    view.meminfo = ir.Constant(view.meminfo.type, None)  # reference counting is slow
+    return view._getvalue()
+
+
 def _primitive(signature: Any, emit: Any) -> Any:
     return signature, lambda context, builder, _, args: emit(builder, *args)
 
@@ -75,18 +132,6 @@ def pointer(_: Any, array: Any) -> Any:
         types.CPointer(array.dtype)(array),
         lambda context, builder, _, args: context.make_array(array)(context, builder, args[0]).data,
     )
-
-
-@intrinsic
-def borrowed(_: Any, array: Any) -> Any:
-    """The same array without reference counting, which is slow on every step. The caller must keep it alive."""
-
-    def emit(context: Any, builder: ir.IRBuilder, _: Any, args: Any) -> Any:
-        view = context.make_array(array)(context, builder, args[0])
-        view.meminfo = ir.Constant(view.meminfo.type, None)
-        return view._getvalue()
-
-    return array(array), emit
 
 
 @intrinsic
@@ -121,6 +166,17 @@ def fma(_: Any, a: Any, x: Any, y: Any) -> Any:
         return codegen.intrinsic(builder, "fmuladd", factor if a == vector else codegen.splat(builder, factor), *rest)
 
     return _primitive(vector(vector if a == vector else types.float64, vector, vector), emit)
+
+
+@intrinsic
+def larger_size(_: Any, x: Any, size: Any) -> Any:
+    """The larger of |x| and `size`."""
+
+    def emit(builder: ir.IRBuilder, x: ir.Value, size: ir.Value) -> ir.Value:
+        own = codegen.intrinsic(builder, "fabs", x)
+        return builder.select(builder.fcmp_ordered(">", own, size), own, size)
+
+    return _primitive(vector(vector, vector), emit)
 
 
 @intrinsic

@@ -30,7 +30,7 @@ def encode(*, functions: Sequence[int], pruning: Sequence[int], states: int, **t
     return Plan(
         np.array(functions, dtype=np.int64),
         np.array(pruning, dtype=np.int64),
-        records("domains", "width constants cycles"),
+        records("domains", "width constants cycles owner"),
         records("maps", "source target"),
         records("rows", "domain owner"),
         states,

@@ -3,13 +3,12 @@
 Steinebach (2023), BIT Numerical Mathematics 63:27.
 """
 
-import numpy as np
-
 from trophon.engine.solver.jacobian import assemble
 from trophon.engine.solver.linear import factorise, linear_space, measure_influence, solve
 from trophon.engine.solver.machine import (
     Pointer,
     add_square,
+    combinations,
     compiled,
     copy,
     fma,
@@ -27,7 +26,7 @@ ORDER, STAGES = 5, 8
 GAMMA = 0.21193756319429014
 # fmt: off
 _LAST = (-7.502846399306121, 2.561846144803919, -11.627539656261098, -0.18268767659942256, 0.030198172008377946)
-_A = (
+A = (
     (),
     (3.0,),
     (2.849394379747939, 0.45842242204463923),
@@ -37,7 +36,7 @@ _A = (
     (*_LAST, 1.0),
     (*_LAST, 1.0, 1.0),
 )
-_C = (
+C = (
     (),
     (-14.155112264123755,),
     (-17.97296035885952, -2.859693295451294),
@@ -50,7 +49,7 @@ _C = (
      -54.66780262877968, -9.48861652309627),
 )
 # fmt: on
-A, C = (np.array([row + (0.0,) * (STAGES - len(row)) for row in rows]) for rows in (_A, _C))
+_combine = combinations([*A, *C])
 
 
 @compiled
@@ -67,16 +66,9 @@ def stiff_step(w: Work, plan: Plan, h: float, out: Pointer) -> float:
     solve(w, s, k)
     for stage in range(1, STAGES):
         k = shift(w.k, stage * n)
-        for i in range(0, n, 4):
-            y = load(w.y, i)
-            for j in range(stage):
-                y = fma(A[stage, j], load(w.k, j * n + i), y)
-            store(w.stage, i, y)
+        _combine(stage, w.stage, w.y, splat(1.0), w.k, n)
         rates(w, w.stage, k)
-        for j in range(stage):
-            weight = C[stage, j] / h
-            for i in range(0, n, 4):
-                store(k, i, fma(weight, load(w.k, j * n + i), load(k, i)))
+        _combine(STAGES + stage, k, k, splat(1 / h), w.k, n)
         solve(w, s, k)
     squares = splat(0.0)
     for i in range(0, n, 4):

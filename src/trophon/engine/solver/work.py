@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from trophon.engine.solver.machine import Pointer, call, compiled, padded, pointer, shift
-from trophon.engine.solver.plan import Plan
+from trophon.engine.solver.machine import BOX_WORDS, Pointer, boxed, call, compiled, padded, pointer, shift
+from trophon.engine.solver.plan import LINK, Plan
 
 GONE = -1e300  # the logarithm of zero, kept finite so that 0 x GONE is 0
 MOST_STIFF_STATES = 1500  # beyond this a factorisation costs more than thousands of explicit steps
@@ -14,7 +14,7 @@ VECTORS = 19  # y, active, stage, y_next, f_next, side and zeros; then f and ele
 _ASKED = {"f8": "t_end rtol floor window explicit_until", "i8": "max_steps stop_at_loss may_be_explicit length"}
 _KEPT = {
     "f8": "t h error ratio since_trial tested drift observed",
-    "i8": "stiff rejected fresh coupled in_lanes waiting lost steps stiff_steps recorded outcome",
+    "i8": "stiff rejected fresh coupled rows terms in_lanes waiting lost steps stiff_steps recorded outcome",
 }
 RUN = np.dtype([(name, kind) for part in (_ASKED, _KEPT) for kind, names in part.items() for name in names.split()])
 # Outcomes. The first two ask the caller for something, and the rest end the run.
@@ -57,13 +57,14 @@ class Work(NamedTuple):
     table_start: Pointer
     map_start: Pointer
     state_start: Pointer
-    offsets: Pointer  # for each map and group, an offset into the target's table
-    ends: Pointer  # for each map and place, the target's place; a map starts at 4 x map_start
+    offsets: Pointer  # the maps, as the kernel reads them
+    ends: Pointer  # for each map and place, the target's place
     origin: Pointer  # for each place in a state vector, its entry in the job's state, or -1
     rank: Pointer  # and its number among the moving places, or -1
     movers: Pointer  # the moving places
     orders: Pointer
     row_start: Pointer
+    terms: Pointer  # of the Jacobian
     species: Pointer  # each of the job's species' place, or -1
 
 
@@ -74,21 +75,25 @@ Memory = tuple[np.ndarray, np.ndarray]
 def allocate(run: Any, job: Job, plan: Plan, function: int, size: np.ndarray, moving: int) -> tuple[Work, Memory]:
     """Empty memory for domains of these sizes. The Work is good for as long as the Memory is kept."""
     domains, maps = len(plan.domains), len(plan.maps)
-    n = tables = groups = sums = 0
+    n = tables = mapped = sums = terms = 0
     for r in range(len(plan.rows)):
         n += padded(size[plan.rows[r].domain]) * (r < plan.states)
         sums += size[plan.rows[r].domain] * (r >= plan.states)
     for d in range(domains):
         tables += padded(size[d]) * plan.domains[d].width
     for m in range(maps):
-        groups += size[plan.maps[m].source] // 4
+        mapped += _map_length(plan, size, m)
     height = padded(moving) if moving <= MOST_STIFF_STATES else 0
+    for b in range(len(plan.blocks) * (height > 0)):
+        terms += size[plan.blocks[b].over]
     layout = 2 * domains + maps + plan.states
-    numbers = np.empty(VECTORS * n + tables + (3 + 3 * height + sums) * height + 4)
-    integers = np.empty(layout + 5 * groups + 5 * n + len(plan.rows) + job.sizes[1], np.int64)
-    y, first = shift(pointer(numbers), -(numbers.ctypes.data // 8) & 3), pointer(integers)  # no vector straddles lines
-    vectors = shift(first, layout + 5 * groups)
-    w = Work(
+    numbers = np.empty(BOX_WORDS + VECTORS * n + tables + (3 + 2 * height + sums) * height + 4)
+    indices = layout + 2 * mapped + 5 * n + len(plan.rows) + job.sizes[1]
+    integers = np.empty(indices + 3 * terms, np.int64)
+    y = shift(pointer(numbers), BOX_WORDS + (-(numbers.ctypes.data // 8) & 3))  # no vector straddles cache lines
+    first = pointer(integers)
+    vectors = shift(first, layout + 2 * mapped)
+    fields = Work(
         run,
         job,
         shift(pointer(plan.functions), function),
@@ -110,29 +115,36 @@ def allocate(run: Any, job: Job, plan: Plan, function: int, size: np.ndarray, mo
         map_start=shift(first, 2 * domains),
         state_start=shift(first, 2 * domains + maps),
         offsets=shift(first, layout),
-        ends=shift(first, layout + groups),
+        ends=shift(first, layout + mapped),
         origin=vectors,
         rank=shift(vectors, n),
         movers=shift(vectors, 2 * n),
         orders=shift(vectors, 3 * n),
         row_start=shift(vectors, 5 * n),
+        terms=shift(first, indices),
         species=shift(vectors, 5 * n + len(plan.rows)),
     )
+    w = boxed(fields, pointer(numbers))
     for i in range(VECTORS * n + tables):
         y[i] = 0.0
-    for i in range(len(integers)):
+    for i in range(indices):
         integers[i] = -1
-    n = tables = groups = 0
+    n = tables = mapped = 0
     for d in range(domains):
         w.size[d], w.table_start[d] = size[d], tables
         tables += padded(size[d]) * plan.domains[d].width
     for m in range(maps):
-        w.map_start[m] = groups
-        groups += size[plan.maps[m].source] // 4
+        w.map_start[m] = mapped
+        mapped += _map_length(plan, size, m)
     for state in range(plan.states):
         w.state_start[state] = n
         n += padded(size[plan.rows[state].domain])
     return w, (numbers, integers)
+
+
+@compiled
+def _map_length(plan: Plan, size: np.ndarray, m: int) -> int:
+    return max(size[plan.maps[m].source], size[plan.maps[m].target])
 
 
 @compiled
@@ -159,7 +171,25 @@ def slot_of(w: Work, plan: Plan, domain: int, place: int) -> Pointer:
 
 @compiled
 def ends_of(w: Work, by: int) -> Pointer:
-    return shift(w.ends, 4 * w.map_start[by])
+    return shift(w.ends, w.map_start[by])
+
+
+@compiled
+def write_offsets(w: Work, plan: Plan) -> None:
+    """Turn `ends` into the maps that the kernel reads."""
+    for d in range(LINK, len(plan.domains)):
+        by = plan.domains[d].owner
+        target, owners, others = plan.maps[by].target, ends_of(w, by), ends_of(w, by ^ 1)
+        stops, offsets = shift(w.offsets, w.map_start[by]), shift(w.offsets, w.map_start[by ^ 1])
+        for group in range(0, w.size[d], 4):
+            owner = max(owners[group], owners[group + 1], owners[group + 2], owners[group + 3]) & -4
+            other = max(others[group], others[group + 1], others[group + 2], others[group + 3]) & -4
+            stops[owner // 4] = group + 4
+            for place in range(group, group + 4):  # an empty place points next door, as lanes need
+                end = others[place] if others[place] >= 0 else other + place % 4
+                offsets[place] = offset(plan.domains[target].width, end)
+        for group in range(padded(w.size[target]) // 4):
+            stops[group] = max(stops[group], stops[group - 1] if group else 0)
 
 
 @compiled
