@@ -72,7 +72,7 @@ def test_faded_links_are_forgotten_without_trace():
     web = FoodWeb(["good", "doomed", "grazer"], ["good", "doomed"], ["grazer", "grazer"])
     model = Model("berec2010", web, parameters={"growth": [1, -1, 0], "foraging_rate": 2, "attack": 3, "initial": 0.5})
     ours, twin = (simulate(model, t_end=600, rtol=1e-10, solver=solver) for solver in ("auto", "scipy"))
-    assert 1e10 * twin.state[-1] < ours.state[-1] < 1e-17
+    assert 1e10 * twin.state[-1] < ours.state[-1] < 1e-14
     assert ours.state[:3] == pytest.approx(twin.state[:3], rel=1e-7)
 
 

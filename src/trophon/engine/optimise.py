@@ -1,19 +1,51 @@
-"""Moves work off the links: whatever depends on one species alone is computed once for that species."""
+"""Saves work: what depends on one species alone is moved off its links, and exponentials are shared."""
 
-from functools import reduce
+from functools import cache, reduce
 from operator import mul
 
 from trophon.equations.domains import WEB, Map
-from trophon.equations.expression import OPERATIONS, Expr, apply, exp, expression, rewriter, total, where
+from trophon.equations.expression import (
+    OPERATIONS,
+    Expr,
+    apply,
+    exp,
+    expression,
+    logistic,
+    rebuild,
+    rewriter,
+    total,
+    walk,
+    where,
+)
 
 
 def optimise(roots: list[Expr]) -> list[Expr]:
-    return list(map(rewriter(_rule), roots))
+    roots = list(map(rewriter(lambda expr: expr.args[0] if expr.op == "named" else expr), roots))
+    return list(map(rewriter(_rule), _share_exponentials(roots)))
+
+
+def _share_exponentials(roots: list[Expr]) -> list[Expr]:
+    """x^a comes from x^(a - 1), and a logistic from the same exponential as its complement, where both are needed."""
+    present = set(walk(roots))
+
+    @cache
+    def shared(expr: Expr) -> Expr:
+        if expr.op == "pow" and expr.args[0].op == "exp":
+            base, lower = expr.args[0], expr.args[0] ** (expr.args[1] - 1)
+            if lower in present and lower.op == "pow":
+                return shared(base) * shared(lower)
+        if expr.op == "logistic":
+            (x,) = expr.args
+            if x.op == "mul" and x.args[0].equals(-1) and logistic(x.args[1]) in present:
+                return 1 / (1 + exp(shared(x.args[1])))
+            if logistic(-x) in present:
+                return 1 / (1 + 1 / exp(shared(x)))
+        return rebuild(expr, tuple(map(shared, expr.args))) if expr.dynamic else expr
+
+    return list(map(shared, roots))
 
 
 def _rule(expr: Expr) -> Expr:
-    if expr.op == "named":
-        return expr.args[0]
     if not expr.dynamic:
         return expr
     if expr.op in ("mul", "div"):

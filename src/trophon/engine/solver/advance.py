@@ -118,7 +118,7 @@ def _links_have_faded(w: Work, plan: Plan) -> bool:
         return False
     snapshot(w, w.y, w.job.state)
     marks = np.zeros(w.job.sizes[LINK] + 1, np.int64)
-    marks[-1] = mark_spent_links(w.job, plan, pointer(marks))
+    marks[-1] = mark_spent_links(w.run, w.job, plan, pointer(marks))
     present = 0
     for place in range(w.size[LINK]):
         present += ends_of(w, RESOURCE)[place] >= 0

@@ -20,6 +20,8 @@ from trophon.engine.solver.machine import (
 from trophon.engine.solver.work import Work, error_norm, rates
 
 STAGES = 12
+STABLE_UP_TO = 6  # step length times decay rate
+SAFETY = 0.72  # bolder steps are rejected so often that they save no time, and they double the error
 # fmt: off
 A = (
     (),

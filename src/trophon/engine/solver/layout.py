@@ -10,7 +10,7 @@ from trophon.engine.solver.machine import Pointer, compiled, padded, pointer, sh
 from trophon.engine.solver.plan import CONSUMER, LINK, RATES, RESOURCE, SPECIES, Plan
 from trophon.engine.solver.work import GONE, Job, Memory, Work, allocate, ends_of, slot_of, write_offsets
 
-FADED = float(np.log(1e-18))  # a smaller share changes no sum of shares, in double precision
+FADED = 1e-4  # of rtol: a share that is this small, and shrinks, changes far less than the error of one step
 
 
 @compiled
@@ -21,7 +21,7 @@ def lay_out(run: Any, job: Job, plan: Plan) -> tuple[Work, Memory]:
         first[d + 1] = first[d] + job.sizes[d]
     places = np.zeros(first[domains], np.int64)  # of every element of every domain; -1 if it is left out
     species, links = shift(pointer(places), first[SPECIES]), shift(pointer(places), first[LINK])
-    mark_spent_links(job, plan, links)
+    mark_spent_links(run, job, plan, links)
     size[SPECIES] = _place_species(job, plan, species, links)
     for d in range(LINK, domains):
         targets = plan.maps[plan.domains[d].owner].target
@@ -50,9 +50,9 @@ def lay_out(run: Any, job: Job, plan: Plan) -> tuple[Work, Memory]:
 
 
 @compiled
-def mark_spent_links(job: Job, plan: Plan, places: Pointer) -> int:
+def mark_spent_links(run: Any, job: Job, plan: Plan, places: Pointer) -> int:
     """Put -1 for each link that can be forgotten and 0 for the others, and count those others."""
-    kept = job.sizes[LINK]
+    kept, faded = job.sizes[LINK], np.log(FADED * run.rtol)
     resources, consumers = _job_ends(job, plan, RESOURCE), _job_ends(job, plan, CONSUMER)
     for link in range(kept):
         places[link] = 0
@@ -63,7 +63,7 @@ def mark_spent_links(job: Job, plan: Plan, places: Pointer) -> int:
             shares = shift(shares, job.sizes[plan.rows[state].domain])
         for link in range(job.sizes[LINK] * (rule != NEVER)):
             is_loose = places[link] == 0 and job.state[near[link]] == GONE
-            if is_loose and (rule == AT_ONCE or job.state[far[link]] == GONE or shares[link] < FADED):
+            if is_loose and (rule == AT_ONCE or job.state[far[link]] == GONE or shares[link] < faded):
                 places[link], kept = -1, kept - 1
     return kept
 

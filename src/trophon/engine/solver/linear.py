@@ -52,6 +52,15 @@ def measure_influence(w: Work, s: Linear) -> None:
 
 
 @compiled
+def fastest_decay(w: Work) -> float:
+    """Judged from the diagonal of the last Jacobian, if this layout has had one."""
+    s, fastest = linear_space(w), 0.0
+    for i in range(w.moving * (w.run.terms >= 0)):
+        fastest = max(fastest, -s.jacobian[i * s.height + i])
+    return fastest
+
+
+@compiled
 def factorise(w: Work, s: Linear, gamma: float) -> None:
     m, last, height = 0, w.moving, s.height
     for i in range(height):

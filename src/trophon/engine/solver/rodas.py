@@ -23,6 +23,7 @@ from trophon.engine.solver.plan import Plan
 from trophon.engine.solver.work import Work, error_norm, rates
 
 ORDER, STAGES = 5, 8
+SAFETY = 0.88
 GAMMA = 0.21193756319429014
 # fmt: off
 _LAST = (-7.502846399306121, 2.561846144803919, -11.627539656261098, -0.18268767659942256, 0.030198172008377946)

@@ -8,6 +8,7 @@ import numpy as np
 
 from trophon.engine.solver import dop853, rodas
 from trophon.engine.solver.dop853 import explicit_error, step_lanes
+from trophon.engine.solver.linear import fastest_decay
 from trophon.engine.solver.machine import Pointer, compiled, padded, splat, sum_of_lanes
 from trophon.engine.solver.plan import Plan
 from trophon.engine.solver.rodas import stiff_step
@@ -15,7 +16,7 @@ from trophon.engine.solver.work import MOST_STIFF_STATES, Work
 
 TRIAL_SHARE = 0.06  # of the time, at most, goes into trials that fail
 MARGIN = 1.25  # by which the other method must be cheaper
-SAFETY = 0.85
+LANE_GAIN = 1.5  # how much cheaper an explicit step is in a lane
 
 
 @compiled
@@ -40,6 +41,8 @@ def try_other_method(w: Work, plan: Plan) -> bool:
     """If the trial succeeds, it is the next step."""
     run = w.run
     h = min(run.t_end - run.t, run.h * MARGIN * (1 / run.ratio if run.stiff else run.ratio))
+    if run.stiff and h * fastest_decay(w) > dop853.STABLE_UP_TO:
+        return False  # one such step can pass, but the next would not
     error = step(w, plan, 1 - run.stiff, h, w.y_next)
     run.since_trial, run.ratio = 0.0, cost_ratio(w, plan)
     if error <= 1:
@@ -53,7 +56,8 @@ def adapt_step(w: Work) -> None:
     run = w.run
     error = run.error + 1e-12 if run.error < 1e9 else 1e9
     root = error ** (1 / rodas.ORDER) if run.stiff else np.sqrt(np.sqrt(np.sqrt(error)))
-    run.h *= max(0.2, min(SAFETY / root, 1.0 if run.rejected else 6.0))
+    safety = rodas.SAFETY if run.stiff else dop853.SAFETY
+    run.h *= max(0.2, min(safety / root, 1.0 if run.rejected else 6.0))
     run.rejected = error > 1
 
 
@@ -72,8 +76,9 @@ def cost_ratio(w: Work, plan: Plan) -> float:
     evaluation = 150.0 + w.n
     for d in range(len(plan.domains)):
         evaluation += plan.domains[d].cycles * padded(w.size[d]) / 8
-    assembly = n * n
+    assembly = n * n / 2
     for b in range(len(plan.blocks)):
-        assembly += w.size[plan.blocks[b].over] * (6 + (n / 4 if plan.blocks[b].source >= plan.states else 0))
-    algebra = m * (100 + 6 * n + m * (n / 2 - m / 6) / 4) + rodas.STAGES * (4 * n + m * (20 + n / 4))
-    return ((rodas.STAGES + 2) * evaluation + assembly + algebra) / (dop853.STAGES * evaluation)
+        assembly += w.size[plan.blocks[b].over] * (3 + (n / 4 if plan.blocks[b].source >= plan.states else 0))
+    algebra = m * (40 + 2 * n + m * n / 12) + rodas.STAGES * (3 * n + m * n / 5)
+    explicit = dop853.STAGES * evaluation / (LANE_GAIN if w.run.in_lanes else 1)
+    return ((rodas.STAGES + 2) * evaluation + assembly + algebra) / explicit
