@@ -34,7 +34,7 @@ def process(table, *flags, **environment):
 def cores(_):
     for name in WORKLOADS:
         whole_run(study(name, 4))
-        one, two = (whole_run(study(name, 3000), workers) for workers in (1, 2))
+        one, two = (whole_run(study(name, 10_000), workers) for workers in (1, 2))
         print(f"{name}: {one:.1f} s on one thread, {two:.1f} s on two: {one / two:.2f} times")
 
 

@@ -15,6 +15,7 @@ from trophon.models.simulation import advance_all
 from trophon.study.spec import Study
 
 CHECKED = 500  # of the webs are also solved at a tight tolerance
+ROUNDS = 3  # the two sides take turns, and each keeps its best time
 PEERS = {
     "kondoh2007": [peers.kondoh_lsoda],
     "mougi2022": [peers.mougi_lsoda],
@@ -36,17 +37,17 @@ def compare(name, webs):
     point = Study(study(name, webs)).points[0]
     models = [point.model(replicate) for replicate in range(webs)]
     truth = survivors(models[:CHECKED], replace(point.settings, rtol=1e-11, solver="explicit"))
+    our_agreement = agreement(survivors(models[:CHECKED], point.settings), truth)
     whole_run(study(name, 4))
-    ours, our_agreement = (
-        whole_run(study(name, webs)) / webs,
-        agreement(survivors(models[:CHECKED], point.settings), truth),
-    )
     for peer in PEERS[name]:
         calls = [peer(model) for model in models]
         calls[0]()
-        began = time.perf_counter()
-        found = [call() for call in calls]
-        theirs = (time.perf_counter() - began) / webs
+        ours = theirs = np.inf
+        for _ in range(ROUNDS):
+            ours = min(ours, whole_run(study(name, webs)) / webs)
+            began = time.perf_counter()
+            found = [call() for call in calls]
+            theirs = min(theirs, (time.perf_counter() - began) / webs)
         times = f"{1e3 * ours:.2f} | {1e3 * theirs:.1f} | {theirs / ours:.1f}"
         print(f"| {name} | {peer.__name__} | {times} | {our_agreement} | {agreement(found, truth)} |", flush=True)
 

@@ -111,6 +111,36 @@ def test_vector_exp_is_exact_to_rounding():
     assert simulate(model, t_end=1, threshold=0, times=[]).state[501:] == pytest.approx(1, rel=1e-13)
 
 
+@pytest.mark.parametrize("solver", ["explicit", "stiff"])
+@pytest.mark.parametrize("bias", [-800, -400, 400, 800])
+def test_a_saturated_switch_spoils_neither_rates_nor_slopes(bias, solver):
+    class Switch(Part):
+        def equations(self, m):
+            on = trophon.parts.logistic(bias + m.density)
+            m.per_capita_growth += on * (1 - m.density) + (1 - on) * (1 - m.density)
+
+    model = Model(Preset("switch", [Switch()]), ALONE, parameters={"initial": 0.01})
+    run = simulate(model, t_end=6, rtol=1e-10, solver=solver, times=[])
+    assert run.state[0] == pytest.approx(logistic(6), rel=1e-8)
+    assert run.steps < 200
+
+
+def test_stiff_method_pivots_on_long_steps():
+    """An overdamped spring: the position has a zero on the Jacobian's diagonal, and a million beside it."""
+
+    class Spring(Part):
+        speed, position = State(per=WEB), State(per=WEB, initial=1)
+
+        def equations(self, m):
+            m.change(self.position, 1e6 * self.speed)
+            m.change(self.speed, -self.position - 1e6 * self.speed)
+
+    run = simulate(Model(Preset("spring", [Spring()]), ALONE), t_end=3, rtol=1e-9, solver="stiff")
+    times = run.trajectory.index.to_numpy()
+    assert run.trajectory["position"].to_numpy() == pytest.approx(np.exp(-times), rel=1e-5)
+    assert run.steps < 200
+
+
 def test_stiff_method_takes_over_by_itself():
     model = Model("mougi2022", trophon.generate_web("cascade", species=12, link_probability=0.3, seed=1))
     auto, explicit = (simulate(model, solver=solver, times=[]) for solver in ("auto", "explicit"))

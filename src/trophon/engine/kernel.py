@@ -7,7 +7,7 @@ from llvmlite import ir
 
 from trophon.engine.codegen import USED, write_function
 from trophon.engine.native import Library
-from trophon.engine.optimise import optimise
+from trophon.engine.optimise import optimise, share_exponentials
 from trophon.engine.pruning import link_rule, species_rule
 from trophon.engine.schedule import Schedule
 from trophon.engine.solver import plan
@@ -34,12 +34,11 @@ class Kernel:
             species_rule(system, rates + outputs),
         ]
 
-        rates = optimise(rates)
-        blocks = list(jacobian_blocks(rates, self.state_domains))
+        blocks = list(jacobian_blocks(optimise(rates), self.state_domains))
         slopes = optimise([block.slope for block in blocks])
         self._output_domains = [system.outputs[name].per for name in self.outputs]
         schedules = {
-            "rates": Schedule(list(zip(rates, self.state_domains, strict=True))),
+            "rates": Schedule(list(zip(optimise(share_exponentials(rates)), self.state_domains, strict=True))),
             "slopes": Schedule([(slope, block.over) for slope, block in zip(slopes, blocks, strict=True)]),
             "outputs": Schedule(list(zip(optimise(outputs), self._output_domains, strict=True))),
         }

@@ -10,6 +10,7 @@ import numba
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
 from trophon.engine.cache import cached, processor
@@ -57,7 +58,7 @@ def entry_point(function: Callable[..., Any]) -> Any:
                 return bytes(dumps(dispatcher._compiler.compile(tuple(signature), None)._reduce()))
 
             sources = [path.read_text("utf-8") for path in sorted(Path(__file__).parent.rglob("*.py"))]
-            context.refresh()
+            rtsys.initialize(context)  # all that stored code needs; the rest of Numba takes half a second to load
             code = cached(f"{numba.__version__} {function.__name__} {signature} {sources}", build)
             return CompileResult._rebuild(context, *pickle.loads(code))
 

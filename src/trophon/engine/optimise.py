@@ -20,20 +20,16 @@ from trophon.equations.expression import (
 
 
 def optimise(roots: list[Expr]) -> list[Expr]:
-    roots = list(map(rewriter(lambda expr: expr.args[0] if expr.op == "named" else expr), roots))
-    return list(map(rewriter(_rule), _share_exponentials(roots)))
+    return list(map(rewriter(_rule), roots))
 
 
-def _share_exponentials(roots: list[Expr]) -> list[Expr]:
-    """x^a comes from x^(a - 1), and a logistic from the same exponential as its complement, where both are needed."""
+def share_exponentials(roots: list[Expr]) -> list[Expr]:
+    """A logistic and its complement need one exponential between them. The slopes of this form overflow."""
+    roots = list(map(rewriter(_unnamed), roots))
     present = set(walk(roots))
 
     @cache
     def shared(expr: Expr) -> Expr:
-        if expr.op == "pow" and expr.args[0].op == "exp":
-            base, lower = expr.args[0], expr.args[0] ** (expr.args[1] - 1)
-            if lower in present and lower.op == "pow":
-                return shared(base) * shared(lower)
         if expr.op == "logistic":
             (x,) = expr.args
             if x.op == "mul" and x.args[0].equals(-1) and logistic(x.args[1]) in present:
@@ -45,9 +41,13 @@ def _share_exponentials(roots: list[Expr]) -> list[Expr]:
     return list(map(shared, roots))
 
 
+def _unnamed(expr: Expr) -> Expr:
+    return expr.args[0] if expr.op == "named" else expr
+
+
 def _rule(expr: Expr) -> Expr:
-    if not expr.dynamic:
-        return expr
+    if expr.op == "named" or not expr.dynamic:
+        return _unnamed(expr)
     if expr.op in ("mul", "div"):
         return _product(_factors(expr))
     if expr.op == "sum":

@@ -134,7 +134,7 @@ class Shares(Positive):
 
     With `reserve`, a species also keeps a share for itself, which is the state `self.reserve`.
     `fades` promises that a share spent on a removed species never grows back, so that the engine
-    may forget the link once the share is too small to change any sum.
+    may forget the link once the share is far below the tolerance.
     """
 
     within: Map
