@@ -2,16 +2,22 @@
 
 import pickle
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import llvmlite.binding as llvm
 import numba
+from numba.core import compiler
 from numba.core.caching import NullCache
+from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import CompileResult
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import cpu_target
 from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import lower_builtin
 
 from trophon.engine.cache import cached, processor
 
@@ -43,6 +49,44 @@ def _compile(source: str, machine: llvm.TargetMachine) -> bytes:
     passes = llvm.create_pass_builder(machine, tuning)
     passes.getModulePassManager().run(module, passes)
     return bytes(machine.emit_object(module))
+
+
+class _Linkable(JITCodeLibrary):
+    """Code that is optimised and assembled only within its entry point, and not again at each level of calls."""
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+def compiled(function: Callable[..., Any]) -> Any:
+    """A function for compiled callers only."""
+
+    @cache
+    def specialised(args: tuple[Any, ...]) -> Any:
+        flags: Any = compiler.Flags()
+        flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = flags.nrt = True
+        flags.error_model = "numpy"
+        context = cpu_target.target_context
+        library = _Linkable(context.codegen(), function.__name__)
+        return compiler.compile_internal(cpu_target.typing_context, context, library, function, args, None, flags, {})
+
+    class Typing(AbstractTemplate):
+        key = function
+
+        def generic(self, args: Any, _: Any) -> Any:
+            return specialised(tuple(map(numba.types.unliteral, args))).signature
+
+    @lower_builtin(function, numba.types.VarArg(numba.types.Any))
+    def call(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        result = specialised(signature.args)
+        context.add_linking_libs([result.library])
+        return context.call_internal(builder, result.fndesc, signature, args)
+
+    infer_global(function, numba.types.Function(Typing))
+    return function
 
 
 def entry_point(function: Callable[..., Any]) -> Any:

@@ -4,11 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from trophon.engine.native import compiled
 from trophon.engine.solver.events import crossing_tolerance, first_crossing, look_inside, lowest, may_dip, snapshot
 from trophon.engine.solver.instability import stiff_step_is_unsafe
 from trophon.engine.solver.lanes import fits_a_lane
 from trophon.engine.solver.layout import mark_spent_links
-from trophon.engine.solver.machine import compiled, copy, pointer
+from trophon.engine.solver.machine import copy, pointer
 from trophon.engine.solver.plan import LINK, RESOURCE, SPECIES, Plan
 from trophon.engine.solver.stepping import adapt_step, cost_ratio, first_step, is_trial_due, step, try_other_method
 from trophon.engine.solver.work import (

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from trophon.engine.native import compiled
 from trophon.engine.solver.machine import (
     Pointer,
     add_square,
     combinations,
-    compiled,
     load,
     shift,
     splat,

@@ -6,7 +6,8 @@ trajectory or a measure never changes the run.
 
 import numpy as np
 
-from trophon.engine.solver.machine import Pointer, compiled, shift
+from trophon.engine.native import compiled
+from trophon.engine.solver.machine import Pointer, shift
 from trophon.engine.solver.plan import OUTPUTS, SPECIES, WEB, Plan
 from trophon.engine.solver.stepping import step
 from trophon.engine.solver.work import Work, fill_slots, rates, slot_of

@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from trophon.engine.native import compiled
 from trophon.engine.solver.linear import Linear, factorise, four_columns, linear_space, solve
-from trophon.engine.solver.machine import Pointer, clear, compiled, fma, load, pointer, splat, store
+from trophon.engine.solver.machine import Pointer, clear, fma, load, pointer, splat, store
 from trophon.engine.solver.work import Work
 
 TESTS = 8  # at most, in a run

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trophon.engine.native import entry_point
+from trophon.engine.native import compiled, entry_point
 from trophon.engine.solver.advance import GOES_ON, advance, remove_below, resume
 from trophon.engine.solver.events import snapshot
 from trophon.engine.solver.lanes import side_by_side, step_side_by_side
 from trophon.engine.solver.layout import lay_out
-from trophon.engine.solver.machine import BOX_WORDS, boxed, compiled, pointer, reference, shift
+from trophon.engine.solver.machine import BOX_WORDS, boxed, pointer, reference, shift
 from trophon.engine.solver.plan import Plan
 from trophon.engine.solver.work import FINISHED, NEEDS_LANE, NEEDS_LAYOUT, Job
 
@@ -69,7 +69,7 @@ def integrate(given: Plan, batch: Batch) -> None:
             if has_changed:
                 lanes, lane_memory, places = side_by_side(works, plan)
             step_side_by_side(works, lanes)
-    _keep(given, room, batch, idle, kept, memories, lane_memory, places)
+    _keep((given, room, batch, idle, kept, memories, lane_memory, places))
 
 
 @compiled
@@ -88,5 +88,5 @@ def _job(batch: Batch, plan: Plan, number: int) -> Job:
 
 
 @compiled
-def _keep(*owners: object) -> None:
+def _keep(owners: object) -> None:
     """Numba frees an array after its last use, and does not count a raw pointer as one."""

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from trophon.engine.native import compiled
 from trophon.engine.solver.linear import Linear
-from trophon.engine.solver.machine import clear, compiled, fma, load, shift, store
+from trophon.engine.solver.machine import clear, fma, load, shift, store
 from trophon.engine.solver.plan import SLOPES, WEB, Plan
 from trophon.engine.solver.work import Work, ends_of, fill_slots, offset
 

@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from trophon.engine.native import compiled
 from trophon.engine.solver.dop853 import explicit_error, step_lanes
-from trophon.engine.solver.machine import Pointer, compiled, load, pointer, shift, store
+from trophon.engine.solver.machine import Pointer, load, pointer, shift, store
 from trophon.engine.solver.plan import LINK, RESOURCE, SIDE_BY_SIDE, SPECIES, WEB, Plan
 from trophon.engine.solver.work import Memory, Work, allocate, ends_of, rates, slot_of, write_offsets
 

@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from trophon.engine.native import compiled
 from trophon.engine.pruning import AT_ONCE, NEVER
 from trophon.engine.solver.lanes import MOST_SPECIES
-from trophon.engine.solver.machine import Pointer, compiled, padded, pointer, shift
+from trophon.engine.solver.machine import Pointer, padded, pointer, shift
 from trophon.engine.solver.plan import CONSUMER, LINK, RATES, RESOURCE, SPECIES, Plan
 from trophon.engine.solver.work import GONE, Job, Memory, Work, allocate, ends_of, slot_of, write_offsets
 

@@ -8,7 +8,8 @@ none. Only the columns of the `coupled` states are eliminated.
 
 from typing import NamedTuple
 
-from trophon.engine.solver.machine import Pointer, clear, compiled, fma, larger_size, load, padded, shift, splat, store
+from trophon.engine.native import compiled
+from trophon.engine.solver.machine import Pointer, clear, fma, larger_size, load, padded, shift, splat, store
 from trophon.engine.solver.work import Work
 
 NEGLIGIBLE = 1e-13  # of an entry beside the diagonal's 1 / gamma

@@ -7,24 +7,16 @@ from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
 from llvmlite import ir
-from numba import extending, njit, types
+from numba import extending, types
 from numba.core import cgutils
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import models, register_model
 
 from trophon.engine import codegen
+from trophon.engine.native import compiled
 
 Pointer: TypeAlias = Any
 intrinsic: Callable[..., Any] = extending.intrinsic
-
-
-def compiled(function: Callable[..., Any]) -> Any:
-    """A function for compiled callers only. Numba would compile it anew for each constant that it is passed."""
-    options: dict[str, Any] = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    dispatcher = njit(**options)(function)
-    template = dispatcher.get_call_template
-    dispatcher.get_call_template = lambda args, keywords: template(tuple(map(types.unliteral, args)), keywords)
-    return dispatcher
 
 
 class _Vector(types.Type):

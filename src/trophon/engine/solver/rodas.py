@@ -3,13 +3,13 @@
 Steinebach (2023), BIT Numerical Mathematics 63:27.
 """
 
+from trophon.engine.native import compiled
 from trophon.engine.solver.jacobian import assemble
 from trophon.engine.solver.linear import factorise, linear_space, measure_influence, solve
 from trophon.engine.solver.machine import (
     Pointer,
     add_square,
     combinations,
-    compiled,
     copy,
     fma,
     load,

@@ -6,10 +6,11 @@ one, and takes over if its error allows. Costs come from counts, never from a cl
 
 import numpy as np
 
+from trophon.engine.native import compiled
 from trophon.engine.solver import dop853, rodas
 from trophon.engine.solver.dop853 import explicit_error, step_lanes
 from trophon.engine.solver.linear import fastest_decay
-from trophon.engine.solver.machine import Pointer, compiled, padded, splat, sum_of_lanes
+from trophon.engine.solver.machine import Pointer, padded, splat, sum_of_lanes
 from trophon.engine.solver.plan import Plan
 from trophon.engine.solver.rodas import stiff_step
 from trophon.engine.solver.work import MOST_STIFF_STATES, Work

@@ -4,7 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from trophon.engine.solver.machine import BOX_WORDS, Pointer, boxed, call, compiled, padded, pointer, shift
+from trophon.engine.native import compiled
+from trophon.engine.solver.machine import BOX_WORDS, Pointer, boxed, call, padded, pointer, shift
 from trophon.engine.solver.plan import LINK, Plan
 
 GONE = -1e300  # the logarithm of zero, kept finite so that 0 x GONE is 0
