@@ -49,19 +49,35 @@ def _time_to_grow(w: Work, s: Linear, delta: float, horizon: float) -> float:
         solve(w, s, w.k)
         for i in range(m):
             power[j * height + i] = w.k[w.movers[s.columns[i]]] - (i == j)
-    span = 2 * delta
+    span, weights = 2 * delta, np.ones(height)
     while 2 * span < horizon:
-        norm = _square(pointer(power), pointer(square), height)
+        _square(pointer(power), pointer(square), height)
         power, square, span = square, power, 2 * span
-        if norm < 1 or norm > GROWTH:
-            return span if norm > 1 else np.inf
+        if _radius_bound(power, np.ones(height)) > GROWTH:
+            return span
+        for _ in range(3):
+            if _radius_bound(power, weights) < 1:
+                return np.inf
     return np.inf
 
 
 @compiled
-def _square(matrix: Pointer, out: Pointer, n: int) -> float:
-    """Also returns the square's norm, which bounds its eigenvalues."""
-    norm = 0.0
+def _radius_bound(matrix: np.ndarray, weights: np.ndarray) -> float:
+    """No eigenvalue is larger, whatever the positive weights (Collatz-Wielandt). They are improved for the next call."""
+    n = len(weights)
+    sizes, bound, largest = np.zeros(n), 0.0, 1e-300
+    for j in range(n):
+        for k in range(n):
+            sizes[k] += abs(matrix[j * n + k]) * weights[j]
+    for k in range(n):
+        bound, largest = max(bound, sizes[k] / weights[k]), max(largest, sizes[k])
+    for k in range(n):
+        weights[k] = sizes[k] / largest + 1e-9
+    return bound
+
+
+@compiled
+def _square(matrix: Pointer, out: Pointer, n: int) -> None:
     for j in range(0, n, 4):
         a, b, c, d = four_columns(matrix, j, n)
         for i in range(0, n, 8):  # eight sums at once keep the multipliers busy
@@ -72,13 +88,6 @@ def _square(matrix: Pointer, out: Pointer, n: int) -> float:
             for column in range(4):
                 store(out, (j + column) * n + i, upper[column])
                 store(out, (j + column) * n + i + 4, lower[column])
-    sizes = np.zeros(n)
-    for j in range(n):
-        for k in range(n):
-            sizes[k] += abs(out[j * n + k])
-    for size in sizes:
-        norm = max(norm, size)
-    return norm
 
 
 @compiled
