@@ -63,7 +63,7 @@ def _time_to_grow(w: Work, s: Linear, delta: float, horizon: float) -> float:
 
 @compiled
 def _radius_bound(matrix: np.ndarray, weights: np.ndarray) -> float:
-    """No eigenvalue is larger, whatever the positive weights (Collatz-Wielandt). They are improved for the next call."""
+    """No eigenvalue is larger, for any positive weights (Collatz-Wielandt). Each call improves the weights."""
     n = len(weights)
     sizes, bound, largest = np.zeros(n), 0.0, 1e-300
     for j in range(n):
