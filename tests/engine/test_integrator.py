@@ -126,14 +126,14 @@ def test_a_saturated_switch_spoils_neither_rates_nor_slopes(bias, solver):
 
 
 def test_stiff_method_pivots_on_long_steps():
-    """An overdamped spring: the position has a zero on the Jacobian's diagonal, and a million beside it."""
+    """An overdamped spring: in the speed's column of the Jacobian, the diagonal is a thousandth of the other entry."""
 
     class Spring(Part):
         speed, position = State(per=WEB), State(per=WEB, initial=1)
 
         def equations(self, m):
-            m.change(self.position, 1e6 * self.speed)
-            m.change(self.speed, -self.position - 1e6 * self.speed)
+            m.change(self.position, 1e9 * self.speed)
+            m.change(self.speed, -1e-3 * self.position - 1e6 * self.speed)
 
     run = simulate(Model(Preset("spring", [Spring()]), ALONE), t_end=3, rtol=1e-9, solver="stiff")
     times = run.trajectory.index.to_numpy()
