@@ -4,7 +4,8 @@ from typing import TYPE_CHECKING
 
 from trophon import mechanisms
 from trophon.equations.domains import CONSUMER, LINK, RESOURCE, SPECIES, WEB
-from trophon.equations.expression import cos, exp, log, logistic, maximum, minimum, named, sin, total, where
+from trophon.equations.elementary import cos, exp, log, logistic, maximum, minimum, sin
+from trophon.equations.expression import named, total, where
 from trophon.equations.leaves import TIME, Fraction, Level, Parameter, Positive, Shares, State
 from trophon.equations.relations import DISTANCE, ROUTE, Relation
 from trophon.language.parameters import ADAPTIVE, BASAL, MASS, NONLIVING, PRODUCER

@@ -3,8 +3,8 @@ import pytest
 from models.test_description import VISITS, WEB_OF_FIVE
 
 from trophon import Model
-from trophon.equations.expression import rewriter
 from trophon.equations.leaves import Parameter
+from trophon.equations.rewriting import rewriter
 from trophon.mechanisms.presets import PRESETS
 from trophon.models import describe, dynamics_of, recipe_of
 from trophon.report.equations import in_effect

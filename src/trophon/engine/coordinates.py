@@ -10,7 +10,8 @@ import numpy as np
 from trophon.engine.switches import angles, switches
 from trophon.equations.domains import SPECIES, WEB
 from trophon.equations.dynamics import Dynamics
-from trophon.equations.expression import Expr, expression, maximum, minimum, where
+from trophon.equations.elementary import maximum, minimum
+from trophon.equations.expression import Expr, expression, where
 from trophon.equations.leaves import Fraction, Level, Positive, State
 from trophon.equations.system import ZERO, Equation, System
 

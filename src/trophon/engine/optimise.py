@@ -4,21 +4,11 @@ from functools import reduce
 from operator import mul
 
 from trophon.equations.domains import WEB, Map
-from trophon.equations.expression import (
-    OPERATIONS,
-    Expr,
-    apply,
-    exp,
-    expression,
-    logistic,
-    rebuild,
-    rewriter,
-    total,
-    walk,
-    where,
-)
+from trophon.equations.elementary import exp, logistic
+from trophon.equations.expression import OPERATIONS, Expr, apply, expression, total, walk, where
 from trophon.equations.leaves import Parameter
 from trophon.equations.recursion import remembered
+from trophon.equations.rewriting import rebuild, rewriter
 
 MOST_FACTORS = 40  # a longer product stays as written, since each of its beginnings would be sorted anew
 

@@ -13,8 +13,8 @@ from trophon.engine.settings import STRETCHES, Request, Solution
 from trophon.engine.supplies import Supplies, supplied
 from trophon.equations.domains import SPECIES, WEB
 from trophon.equations.dynamics import Dynamics
+from trophon.equations.elementary import sin
 from trophon.equations.evaluate import Program
-from trophon.equations.expression import sin
 
 SAMPLES = 4001  # of the window, for averages
 EACH_STRETCH = 250  # samples, for the envelope

@@ -1,9 +1,11 @@
 """Finds, in the equations, the quantities that change sign where a rate may do something sudden."""
 
 from trophon.equations.domains import WEB
-from trophon.equations.expression import Expr, cos, expression, rebuild, sin, walk, where
+from trophon.equations.elementary import cos, sin
+from trophon.equations.expression import Expr, expression, walk, where
 from trophon.equations.leaves import Fact, Fraction, Level, Parameter, Positive, Shares, State
 from trophon.equations.recursion import remembered
+from trophon.equations.rewriting import rebuild
 from trophon.equations.signals import WAVES
 
 TIE = 1e-11  # two sides of a comparison that are this close, relative to their size, have met

@@ -6,7 +6,8 @@ integrated as a logarithm, or be forgotten once it is gone. Any other is *open*:
 
 from collections.abc import Callable
 
-from trophon.equations.expression import Expr, expression, maximum, total, where
+from trophon.equations.elementary import maximum
+from trophon.equations.expression import Expr, expression, total, where
 from trophon.equations.recursion import remembered
 
 Split = tuple[Expr, Expr]

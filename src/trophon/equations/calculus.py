@@ -4,7 +4,8 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from trophon.equations.domains import ENDS, WEB, Domain, Map
-from trophon.equations.expression import Expr, Term, cos, expression, log, sin, total, walk, where
+from trophon.equations.elementary import cos, log, sin
+from trophon.equations.expression import Expr, Term, expression, total, walk, where
 from trophon.equations.leaves import State
 from trophon.equations.recursion import remembered
 

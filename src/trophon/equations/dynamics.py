@@ -10,9 +10,9 @@ import numpy as np
 
 from trophon.equations.calculus import jacobian_blocks
 from trophon.equations.domains import WEB, whole
+from trophon.equations.entries import Chosen
 from trophon.equations.evaluate import Program, Setting
 from trophon.equations.expression import Expr
-from trophon.equations.functions import Chosen
 from trophon.equations.leaves import Fraction, Level, Positive, Signal
 from trophon.equations.limits import beside
 from trophon.equations.system import ZERO, System

@@ -36,7 +36,7 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "missing": lambda a: np.isnan(a) * 1.0,
     "where": np.where,
 }
-FUNCTIONS: dict[str, Callable[..., Expr]] = {}  # by NumPy's names, from `functions.py`
+FUNCTIONS: dict[str, Callable[..., Expr]] = {}  # by NumPy's names, from `numpy_functions.py`
 
 
 class Expr(NoValueYet):
@@ -166,7 +166,7 @@ class Expr(NoValueYet):
         return 1 - (self < other)
 
     def __abs__(self) -> Expr:
-        return maximum(self, -self)
+        return where(self < -self, -self, self)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
         return as_array(self, self.per == WEB, sys._getframe(1))
@@ -330,49 +330,9 @@ def named(name: str, term: Term) -> Expr:
     return body if body.op == "constant" else node("named", body.per, (body,), name)
 
 
-def exp(term: Term) -> Expr:
-    """The exponential."""
-    return apply("exp", term)
-
-
-def log(term: Term) -> Expr:
-    """The natural logarithm."""
-    return apply("log", term)
-
-
-def sin(term: Term) -> Expr:
-    """The sine of an angle in radians."""
-    return apply("sin", term)
-
-
-def cos(term: Term) -> Expr:
-    """The cosine of an angle in radians."""
-    return apply("cos", term)
-
-
-def logistic(term: Term) -> Expr:
-    """1 / (1 + exp(-term))."""
-    return apply("logistic", term)
-
-
 def where(condition: Term, then: Term, otherwise: Term) -> Expr:
     """`then` where the condition is not 0, else `otherwise`."""
     return apply("where", condition, then, otherwise)
-
-
-def minimum(a: Term, b: Term) -> Expr:
-    """The smaller of two."""
-    return where(expression(b) < a, b, a)
-
-
-def maximum(a: Term, b: Term) -> Expr:
-    """The larger of two."""
-    return where(expression(a) < b, b, a)
-
-
-def otherwise(value: Expr, fallback: Term) -> Expr:
-    """`value`, or `fallback` where it is not a number."""
-    return where(apply("missing", value), fallback, value)
 
 
 def walk(roots: Iterable[Expr], into: Callable[[Expr], bool] = lambda _: True) -> list[Expr]:
@@ -388,34 +348,3 @@ def walk(roots: Iterable[Expr], into: Callable[[Expr], bool] = lambda _: True) -
             if into(expr):
                 waiting += [(arg, False) for arg in reversed(expr.args)]
     return list(seen)
-
-
-def rebuild(expr: Expr, args: tuple[Expr, ...]) -> Expr:
-    """The same operation on other arguments."""
-    match expr.op:
-        case _ if not args:
-            return expr
-        case "gather":
-            return args[0].of(expr.data)
-        case "sum":
-            return total(args[0], expr.data)
-        case "named":
-            return named(expr.data, args[0])
-    return apply(expr.op, *args)
-
-
-def rewriter(rule: Callable[[Expr], Expr]) -> Callable[[Expr], Expr]:
-    """A function that applies `rule` to every node of an expression, from the leaves up."""
-    done: dict[Expr, Expr] = {}
-
-    def rewrite(root: Expr) -> Expr:
-        for expr in walk([root], lambda expr: expr not in done):
-            if expr not in done:
-                done[expr] = rule(rebuild(expr, tuple(done[arg] for arg in expr.args)))
-        return done[root]
-
-    return rewrite
-
-
-def substitute(expr: Expr, values: Mapping[Any, Term]) -> Expr:
-    return rewriter(lambda found: expression(values.get(found, found)))(expr)

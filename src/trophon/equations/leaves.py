@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from trophon.equations.domains import ENDS, LINK, SPECIES, WEB, Domain, Map
-from trophon.equations.expression import Expr, Term, exp, expression, log, logistic, maximum, minimum, total, where
+from trophon.equations.elementary import exp, log, logistic, maximum, minimum
+from trophon.equations.expression import Expr, Term, expression, total, where
 from trophon.errors import InputError, suggest
 from trophon.webs import FoodWeb
 

@@ -12,12 +12,13 @@ import sympy
 from sympy.core.symbol import Str
 
 from trophon.equations.domains import CONSUMER, ENDS, LINK, RESOURCE, SPECIES, WEB, Domain, Map
-from trophon.equations.expression import Expr, expression, named, rewriter
-from trophon.equations.functions import written_as_call
+from trophon.equations.expression import Expr, expression, named
 from trophon.equations.leaves import TIME, Leaf, Signal
+from trophon.equations.numpy_functions import written_as_call
 from trophon.equations.printers import STYLES, Cases, Equal, Less, Quantity, Total, Unequal
 from trophon.equations.recursion import remembered
 from trophon.equations.relations import EVERYONE
+from trophon.equations.rewriting import rewriter
 from trophon.equations.system import EMPTY, System
 from trophon.errors import InputError, suggest
 

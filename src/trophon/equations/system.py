@@ -7,21 +7,11 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from trophon.equations.bounds import inversely_proportional, may_be_nonzero, proportional
-from trophon.equations.expression import (
-    Expr,
-    apply,
-    exp,
-    expression,
-    node,
-    otherwise,
-    rewriter,
-    substitute,
-    total,
-    walk,
-    where,
-)
+from trophon.equations.elementary import exp, otherwise
+from trophon.equations.expression import Expr, apply, expression, node, total, walk, where
 from trophon.equations.leaves import Fraction, Positive, Shares, State
 from trophon.equations.presence import ZERO, is_not_zero, is_present
+from trophon.equations.rewriting import rewriter, substitute
 
 # Keeps a species with no links from dividing by zero. It is far too small to change a sum of weights.
 EMPTY = 1e-100

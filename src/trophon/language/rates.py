@@ -7,8 +7,8 @@ from collections.abc import Callable
 from typing import Any, Self
 
 from trophon.equations.domains import WEB, Domain
+from trophon.equations.entries import chosen
 from trophon.equations.expression import Expr, Term, expression, named, where
-from trophon.equations.functions import chosen
 from trophon.errors import InputError
 
 Resolve = Callable[[Expr], Expr]

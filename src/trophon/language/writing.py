@@ -17,15 +17,15 @@ from trophon.equations.leaves import Leaf, Parameter, State
 from trophon.equations.relations import Relation
 from trophon.equations.system import System
 from trophon.errors import InputError
+from trophon.language.authorship import Authorship
 from trophon.language.builder import Builder, Mode, written
-from trophon.language.minutes import Minutes
 from trophon.language.part import Option, Part
 from trophon.language.rates import Rate
 
 Blame = Callable[[Part], AbstractContextManager[Any]]
 
 
-def system_of(parts: Sequence[Part], blame: Blame) -> tuple[System, Minutes]:
+def system_of(parts: Sequence[Part], blame: Blame) -> tuple[System, Authorship]:
     """Users' parts write twice, since equations that differ from one time to the next cannot be repeated."""
     for part in parts:
         _check_declarations(part)
@@ -33,18 +33,18 @@ def system_of(parts: Sequence[Part], blame: Blame) -> tuple[System, Minutes]:
     rehearsal = []
     if are_own:
         m = _builder(parts, blame)
-        rehearsal = [(_write(part, Minutes(m), blame), _content(m)) for part in parts]
+        rehearsal = [(_write(part, Authorship(m), blame), _content(m)) for part in parts]
     m = _builder(parts, blame)
-    minutes = Minutes(m)
+    authorship = Authorship(m)
     for part, before in zip_longest(parts, rehearsal):
-        drew = _write(part, minutes, blame)
+        drew = _write(part, authorship, blame)
         if before and ((drew and before[0]) or _content(m) != before[1]):
             raise InputError(
                 f"{type(part).__name__}.equations draws random numbers, or writes something else each time it is "
                 "called. It is called for the model, not for each replicate or step. For a random value, declare "
                 'Parameter(default={"uniform": [0, 1]}), which is drawn from the seed.'
             )
-    return m.finish(), minutes
+    return m.finish(), authorship
 
 
 def _builder(parts: Sequence[Part], blame: Blame) -> Builder:
@@ -73,12 +73,12 @@ def _check_declarations(part: Part) -> None:
             raise InputError(f"{title}.{name} is an Option, so it must be declared in the class, not in __init__.")
 
 
-def _write(part: Part, minutes: Minutes, blame: Blame) -> bool:
+def _write(part: Part, authorship: Authorship, blame: Blame) -> bool:
     """Whether Python's or NumPy's shared generator moved meanwhile."""
     title, writer, before = type(part).__name__, copy.copy(part), _generators()
     _name_leaves(writer)
     with blame(part), nullcontext() if type(part).__module__.startswith("trophon.") else refusing_lookups(Expr):
-        returned = minutes.hear(writer)
+        returned = authorship.record(writer)
     items = returned if isinstance(returned, list | tuple) else [returned]
     if any(isinstance(item, Expr | Mapping | Generator) and not isinstance(item, Rate) for item in items):
         raise InputError(

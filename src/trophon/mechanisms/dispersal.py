@@ -1,6 +1,7 @@
 """Movement between patches."""
 
-from trophon.equations.expression import Expr, logistic, maximum, named, total, where
+from trophon.equations.elementary import logistic, maximum
+from trophon.equations.expression import Expr, named, total, where
 from trophon.equations.leaves import Parameter
 from trophon.equations.relations import DISTANCE, ROUTE
 from trophon.language.builder import Builder

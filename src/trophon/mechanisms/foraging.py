@@ -3,8 +3,10 @@
 import math
 
 from trophon.equations.domains import CONSUMER, LINK, RESOURCE, WEB, pairs
-from trophon.equations.expression import Expr, maximum, minimum, named, substitute, total, where
+from trophon.equations.elementary import maximum, minimum
+from trophon.equations.expression import Expr, named, total, where
 from trophon.equations.leaves import Level, Parameter, Shares
+from trophon.equations.rewriting import substitute
 from trophon.equations.system import EMPTY
 from trophon.language.builder import Builder
 from trophon.language.parameters import ADAPTIVE, BASAL

@@ -5,7 +5,8 @@ from functools import reduce
 import numpy as np
 
 from trophon.equations.domains import SPECIES, WEB, pairs
-from trophon.equations.expression import Expr, expression, minimum, named, total
+from trophon.equations.elementary import minimum
+from trophon.equations.expression import Expr, expression, named, total
 from trophon.equations.leaves import Fact, Parameter, Positive
 from trophon.language.builder import Builder
 from trophon.language.parameters import BASAL, GROWTH, PRODUCER
@@ -51,6 +52,17 @@ class LogisticGrowth(Part):
         }[self.capacity]
         for mode in m.modes:
             mode.produce(mode.growth * m.growth * (1 - crowding / m.capacity))
+
+
+class Chemostat(Part):
+    """Producers flow in at a fixed rate, and are washed out."""
+
+    inflow = Parameter(default=1, minimum=0, symbol="I", meaning="inflow of a producer")
+    washout = Parameter(default=0.5, minimum=0, symbol="D_w", meaning="rate at which a producer flows out")
+
+    def equations(self, m: Builder) -> None:
+        m.change(m.density, PRODUCER * m.living * self.inflow)
+        m.mortality += PRODUCER * self.washout
 
 
 class NutrientGrowth(Part):

@@ -3,7 +3,8 @@
 import math
 
 from trophon.equations.domains import CONSUMER, WEB
-from trophon.equations.expression import logistic, named, where
+from trophon.equations.elementary import logistic
+from trophon.equations.expression import named, where
 from trophon.equations.leaves import Fraction, Parameter
 from trophon.language.builder import Builder, Mode
 from trophon.language.parameters import ADAPTIVE, INITIAL

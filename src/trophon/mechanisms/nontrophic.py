@@ -3,7 +3,8 @@
 import numpy as np
 
 from trophon.equations.domains import RESOURCE
-from trophon.equations.expression import Expr, maximum, minimum, named, total
+from trophon.equations.elementary import maximum, minimum
+from trophon.equations.expression import Expr, named, total
 from trophon.equations.relations import Relation
 from trophon.language.builder import Builder
 from trophon.language.parameters import N_CONSUMERS, PRODUCER

@@ -11,14 +11,14 @@ from trophon.equations.expression import where
 from trophon.equations.leaves import Parameter
 from trophon.language.parameters import BASAL, MASS, PRODUCER
 from trophon.language.part import Choice, Part, Preset
-from trophon.mechanisms.arrivals import NICHE_ATTACK, Chemostat, NicheCompetition
 from trophon.mechanisms.defence import GeneralDefence, SpecificDefence
 from trophon.mechanisms.feeding import EVEN, BioenergeticResponse, HollingResponse, LinearResponse
 from trophon.mechanisms.foraging import DietChoice, SearchImage
-from trophon.mechanisms.growth import LinearGrowth, LogisticGrowth, NutrientGrowth
+from trophon.mechanisms.growth import Chemostat, LinearGrowth, LogisticGrowth, NutrientGrowth
 from trophon.mechanisms.interactions import ACTS_ON_ITSELF, SELF_LIMITATION, Interactions, SolvedGrowth, effects
 from trophon.mechanisms.modes import ActivityModes
 from trophon.mechanisms.mortality import Metabolism, Mortality
+from trophon.mechanisms.niches import NICHE_ATTACK, NicheCompetition
 from trophon.mechanisms.pollination import Pollination
 from trophon.mechanisms.temperature import Temperature
 

@@ -1,6 +1,7 @@
 """Life stages, each of which is a node of the web with a diet of its own."""
 
-from trophon.equations.expression import maximum, total
+from trophon.equations.elementary import maximum
+from trophon.equations.expression import total
 from trophon.equations.relations import Relation
 from trophon.language.builder import Builder
 from trophon.language.part import Part

@@ -1,7 +1,8 @@
 """The effect of temperature on rates."""
 
 from trophon.equations.domains import WEB
-from trophon.equations.expression import Expr, exp
+from trophon.equations.elementary import exp
+from trophon.equations.expression import Expr
 from trophon.equations.leaves import Parameter
 from trophon.language.builder import Builder
 from trophon.language.part import Part

@@ -11,15 +11,17 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from trophon.equations.expression import Expr, expression, rewriter
+from trophon.equations.expression import Expr, expression
 from trophon.equations.leaves import Parameter
+from trophon.equations.rewriting import rewriter
 from trophon.errors import InputError, suggest
+from trophon.inputs.tables import split_key
 from trophon.language.parameters import ADAPTIVE_FRACTION
 from trophon.language.part import Part, Preset
 from trophon.mechanisms.presets import BEHAVIOURS, PRESETS
-from trophon.models.assembly import Assembly, Selection
-from trophon.models.loading import Code
-from trophon.models.recipe import Recipe, split_key
+from trophon.models.code.loading import Code
+from trophon.models.formulation import Assembly, Selection
+from trophon.models.recipe import Recipe
 from trophon.models.time.timeline import TIMELESS, Timeline
 from trophon.models.values import DISTRIBUTIONS, allowed
 

@@ -20,10 +20,10 @@ from trophon.inputs.checks import whole_number
 from trophon.inputs.copies import warn_if_changed
 from trophon.inputs.tables import overlaid, split_key, warn_of_twice
 from trophon.language.part import Part, Preset
+from trophon.models.code.loading import Code
 from trophon.models.description import describe
-from trophon.models.idle import warn_of_idle
-from trophon.models.layers import Layers, check_use
-from trophon.models.loading import Code
+from trophon.models.idle_input import warn_of_idle
+from trophon.models.layers.tables import Layers, check_use
 from trophon.models.recipe import Recipe
 from trophon.models.states import state_vector
 from trophon.models.time.course import Course

@@ -17,8 +17,8 @@ from trophon.equations.expression import Expr, node
 from trophon.equations.leaves import Leaf
 from trophon.errors import InputError
 from trophon.language.part import Part, Preset
-from trophon.models.assembly import LOCK, Assembly
-from trophon.models.content import is_users
+from trophon.models.code.content import is_users
+from trophon.models.formulation import LOCK, Assembly
 from trophon.models.sharing import restored
 
 

@@ -17,7 +17,7 @@ from trophon.inputs.tables import entries_of, is_by_name, split_key
 from trophon.language import parameters as shared
 from trophon.language.part import Part, Preset, spelled
 from trophon.mechanisms.presets import BEHAVIOURS, PRESETS
-from trophon.models.assembly import LOCK, Assembly, Selection
+from trophon.models.formulation import LOCK, Assembly, Selection
 from trophon.models.packing import packed
 from trophon.models.sharing import assembled
 from trophon.models.streams import stream

@@ -5,8 +5,8 @@ from collections.abc import Callable
 from typing import Any
 
 from trophon.equations.expression import Expr
-from trophon.models.assembly import LOCK, Assembly, Selection
-from trophon.models.content import Content, attributes
+from trophon.models.code.content import Content, attributes
+from trophon.models.formulation import LOCK, Assembly, Selection
 
 MOST = 256
 _recent: dict[str, Assembly] = {}

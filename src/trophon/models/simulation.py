@@ -20,12 +20,12 @@ from trophon.inputs.copies import warn_if_changed
 from trophon.models.changing.history import History
 from trophon.models.changing.rules import Rules
 from trophon.models.changing.run import ChangingRun, follow
+from trophon.models.code.loading import Code
 from trophon.models.lifetimes import Schedule
-from trophon.models.loading import Code
 from trophon.models.model import Model, dynamics_at
 from trophon.models.running import solve_all
 from trophon.models.states import carried_over, start_vector
-from trophon.models.timing import check_restart, check_timing
+from trophon.models.time.timing import check_restart, check_timing
 from trophon.models.trends import FALLING, STEADY, trends
 from trophon.webs import FoodWeb
 from trophon.webs.layered import Landscape, by_patch

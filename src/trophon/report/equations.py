@@ -6,8 +6,9 @@ import copy
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from trophon.equations.expression import Expr, apply, expression, rewriter, walk
+from trophon.equations.expression import Expr, apply, expression, walk
 from trophon.equations.leaves import Parameter
+from trophon.equations.rewriting import rewriter
 from trophon.models import Recipe, split_key
 
 

@@ -10,7 +10,7 @@ from trophon.errors import InputError, short
 from trophon.inputs.checks import check_keys, number, positive, whole_number
 from trophon.mechanisms.arrivals import evolution, invasion
 from trophon.mechanisms.rewiring import diet_breadth, shared_prey, similar_diet
-from trophon.models.loading import Code, names_code
+from trophon.models.code.loading import Code, names_code
 
 NONE = "none"  # the rule of a control, in a sweep over rules
 RULES: dict[str, dict[str, Any]] = {

@@ -19,7 +19,6 @@ from trophon.equations.system import ZERO
 from trophon.errors import InputError, suggest
 from trophon.language.community import Community, Edits
 from trophon.language.parameters import MASS, OWN_MASS
-from trophon.models.assembly import Variant
 from trophon.models.changing.history import (
     ARRIVAL,
     EXTINCTION,
@@ -35,6 +34,7 @@ from trophon.models.changing.refusals import check_for_new, check_for_rules
 from trophon.models.changing.rules import NEEDS, Rule, Rules
 from trophon.models.changing.stage import FACTOR, Passage, Stage, addition, with_new_links
 from trophon.models.changing.totals import Totals
+from trophon.models.formulation import Variant
 from trophon.models.model import Model
 from trophon.models.running import solve_all
 from trophon.models.streams import OwnStreams, run_seed

@@ -1,1 +1,1 @@
-"""What happens to a model in time: forcings and events, and how they are handed to the engine."""
+"""What happens to a model in time: forcings and events, and the checks of a run's timing."""

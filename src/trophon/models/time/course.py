@@ -17,7 +17,7 @@ from trophon.equations.leaves import TIME
 from trophon.equations.patches import matched
 from trophon.equations.signals import frequencies
 from trophon.errors import InputError
-from trophon.models.assembly import Variant
+from trophon.models.formulation import Variant
 from trophon.models.streams import run_seed, stream
 from trophon.models.time.forcing import HOWS, MOST_CHANGES, Forcing, Noise, Press, Series, Track
 from trophon.models.time.timeline import Timeline

@@ -10,13 +10,14 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from trophon.equations.domains import WEB, Domain
-from trophon.equations.expression import Expr, expression, named, sin, where
-from trophon.equations.functions import chosen
+from trophon.equations.elementary import sin
+from trophon.equations.entries import chosen
+from trophon.equations.expression import Expr, expression, named, where
 from trophon.equations.leaves import TIME, Parameter, Signal
 from trophon.errors import InputError, listed, suggest
 from trophon.inputs.checks import check_keys, number, positive
 from trophon.inputs.tables import split_key
-from trophon.models.loading import Code
+from trophon.models.code.loading import Code
 from trophon.models.time.series import read_series
 
 MOST_CHANGES = 10_000_000  # of one forcing or event, in a run

@@ -15,7 +15,7 @@ import numpy as np
 from trophon.errors import InputError, listed, suggest, warn
 from trophon.inputs.checks import text
 from trophon.inputs.text import decode, read_bytes, unpacked
-from trophon.models.loading import Code
+from trophon.models.code.loading import Code
 from trophon.webs.readers.tables import HEADER_DEPTH, Table, plain_table
 from trophon.webs.readers.workbooks import XLS, XLSX, workbook_tables
 

@@ -19,7 +19,7 @@ from trophon.equations.leaves import Parameter
 from trophon.equations.relations import Relation
 from trophon.errors import InputError, suggest
 from trophon.inputs.labels import plain
-from trophon.models.loading import Code
+from trophon.models.code.loading import Code
 from trophon.models.time.events import Event, read_event
 from trophon.models.time.forcing import HOWS, Forcing, Noise, Press, Series, read_forcing
 

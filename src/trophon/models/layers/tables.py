@@ -1,4 +1,4 @@
-"""What a model's web gains beside its feeding links: the `[relations]` and `[space]` tables, together."""
+"""The `[relations]` and `[space]` tables together: laid over a web, checked for use, and written back."""
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from functools import partial
@@ -12,9 +12,9 @@ from trophon.equations.expression import walk
 from trophon.equations.relations import Relation
 from trophon.errors import InputError, listed, suggest, warn
 from trophon.inputs.labels import is_pandas, plain
+from trophon.models.layers.relations import RelationTable, blaming, read_file
+from trophon.models.layers.space import JOINING, SpaceTable
 from trophon.models.recipe import Recipe
-from trophon.models.relations import RelationTable, blaming, read_file
-from trophon.models.space import JOINING, SpaceTable
 from trophon.models.streams import stream
 from trophon.webs import FoodWeb
 from trophon.webs.layered import ROUTES, Landscape, Layered, Pairs, in_patches, layered, local_web, relations_of

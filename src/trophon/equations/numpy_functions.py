@@ -1,76 +1,19 @@
-"""NumPy's functions and indexing by name, made of the few operations that the compiler knows."""
+"""NumPy's functions, made of the few operations that the compiler knows."""
 
 from __future__ import annotations
 
 import math
 import operator
 from collections.abc import Callable, Sequence
-from functools import cache, partial
+from functools import partial
 from typing import Any
 
-import numpy as np
-
-from trophon.equations.domains import LINK, SPECIES, Domain, whole
-from trophon.equations.expression import (
-    FUNCTIONS,
-    Expr,
-    apply,
-    cos,
-    exp,
-    expression,
-    log,
-    logistic,
-    maximum,
-    minimum,
-    named,
-    sin,
-    total,
-    where,
-)
-from trophon.equations.leaves import Fact
-from trophon.equations.patches import matched
-from trophon.equations.relations import Relation
-from trophon.errors import InputError, suggest
-from trophon.webs import FoodWeb
-from trophon.webs.layered import Landscape, by_patch
+from trophon.equations.domains import whole
+from trophon.equations.elementary import cos, exp, log, logistic, maximum, minimum, sin
+from trophon.equations.entries import entry
+from trophon.equations.expression import FUNCTIONS, Expr, apply, expression, named, total, where
 
 SMALL = 1e-3  # below this, five terms of a series are exact to rounding
-
-
-class Chosen(Fact):
-    """1 for the species or link of one name. One that `is_read` has to be in every patch."""
-
-    def __init__(self, per: Domain, label: str, is_read: bool = False) -> None:
-        super().__init__(f"is {label}", per, partial(_chosen, per, label, is_read), flag=True)
-
-
-def _chosen(per: Domain, label: str, is_read: bool, web: FoodWeb) -> np.ndarray:
-    labels = per.labels(web)
-    if isinstance(web, Landscape):
-        found = np.isin(np.arange(len(labels)), list(matched(web, per, {label: 1}, "A part")))
-        if is_read and not by_patch(web, found).any(axis=1).all():
-            raise InputError(f"A part reads '{label}', but each patch sees only its own values. Leave out the patch.")
-        return found
-    for spelling in (label, "->".join(end.strip() for end in label.split("->"))):
-        if spelling in labels:
-            return np.arange(len(labels)) == labels.index(spelling)
-    raise InputError(f"A part asks for the {per.name} '{label}', which the web lacks. {suggest(label, labels)}")
-
-
-chosen = cache(Chosen)
-
-
-def _entry(values: Expr, label: str) -> Expr:
-    if values.per not in (SPECIES, LINK) and not isinstance(values.per, Relation):
-        raise InputError(f"A value per {values.per.name} has no entries by name. Leave out [{label!r}].")
-    return total(where(chosen(values.per, label, True), values, 0), whole(values.per))
-
-
-def as_entry(expr: object) -> tuple[Expr, Expr] | None:
-    """If this is x["kelp"]: x, and what is 1 for kelp alone."""
-    if isinstance(expr, Expr) and expr.op == "sum" and (body := expr.args[0]).op == "where":
-        return (body.args[1], body.args[0]) if isinstance(body.args[0], Chosen) else None
-    return None
 
 
 def _keeping_digits(name: str, series: Sequence[float], formula: Callable[[Expr], Expr]) -> Callable[[Expr], Expr]:
@@ -112,7 +55,7 @@ def _truth(x: Expr) -> Expr:
 _expm1 = _keeping_digits("expm1", [1, 1 / 2, 1 / 6, 1 / 24, 1 / 120], lambda x: exp(x) - 1)
 
 FUNCTIONS.update(
-    entry=_entry,
+    entry=entry,
     add=operator.add,
     subtract=operator.sub,
     multiply=operator.mul,

@@ -10,7 +10,7 @@ from trophon.language.part import Option, Part
 from trophon.language.rates import Rate
 
 
-class Minutes:
+class Authorship:
     def __init__(self, m: Builder) -> None:
         self._m, self._rates = m, [rate for rate in vars(m).values() if isinstance(rate, Rate)]
         self._terms: list[tuple[str, Rate, str]] = []
@@ -18,7 +18,7 @@ class Minutes:
         self._overrides: list[tuple[str, Rate, Term, Term]] = []
         self._reports: list[tuple[str, str, Expr]] = [("the model itself", *output) for output in m._outputs.items()]
 
-    def hear(self, part: Part) -> object:
+    def record(self, part: Part) -> object:
         """Let a part write its equations, and pass on what it returns."""
         m, who = self._m, type(part).__name__
         before = [(rate._sum, rate._product, len(rate._overrides)) for rate in self._rates]

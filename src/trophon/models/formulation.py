@@ -9,9 +9,11 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from trophon.equations.dynamics import Programs
-from trophon.equations.expression import Expr, expression, named, otherwise, rewriter, walk
+from trophon.equations.elementary import otherwise
+from trophon.equations.expression import Expr, expression, named, walk
 from trophon.equations.leaves import Parameter
 from trophon.equations.relations import Relation
+from trophon.equations.rewriting import rewriter
 from trophon.equations.signals import autonomous, signals_in
 from trophon.equations.system import System
 from trophon.errors import InputError, suggest
@@ -19,7 +21,7 @@ from trophon.inputs.tables import is_by_name, overlaid
 from trophon.language.parameters import TROPHIC_LEVEL
 from trophon.language.part import Choice, Option, Part, Preset, check_agreement, spelled
 from trophon.language.writing import system_of
-from trophon.models.loading import users_code
+from trophon.models.code.loading import users_code
 from trophon.models.time.timeline import Timeline
 from trophon.models.values import Value
 
@@ -79,8 +81,8 @@ class Assembly:
 
     def __init__(self, selection: Selection) -> None:
         self.parts, self.options, self.offered = selection.parts, selection.options, selection.offered
-        self.system, minutes = system_of(self.parts, users_code)
-        self.notes, self.overlaps = list(minutes.notes()), list(minutes.overlaps())
+        self.system, authorship = system_of(self.parts, users_code)
+        self.notes, self.overlaps = list(authorship.notes()), list(authorship.overlaps())
         self.parameters: dict[str, Parameter] = {}
         self.defaults: dict[str, Any] = {}
         self.namesakes: dict[str, tuple[Parameter, Parameter]] = {}  # that were declared differently

@@ -17,8 +17,8 @@ from typing import Any
 from trophon.errors import InputError, suggest
 from trophon.language.part import Part, Preset
 from trophon.mechanisms.presets import BEHAVIOURS, PRESETS
-from trophon.models.content import is_installed
-from trophon.models.functions import UsersFunction, file_hash, files_read, name_of
+from trophon.models.code.content import is_installed
+from trophon.models.code.functions import UsersFunction, file_hash, files_read, name_of
 
 
 class Code:
@@ -153,7 +153,7 @@ def users_code(where: Part | str) -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        if Path(file).is_relative_to(Path(__file__).parents[1]):
+        if Path(file).is_relative_to(Path(__file__).parents[2]):
             raise
         lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == file]
         line = error.lineno if isinstance(error, SyntaxError) else lines[-1] if lines else "?"

@@ -15,10 +15,10 @@ from pathlib import Path
 from typing import Any
 
 from trophon.errors import InputError, short
-from trophon.models.content import Content, is_installed
+from trophon.models.code.content import Content, is_installed
 
 BESIDE = "(the study's folder)"  # begins the name of a file there, so that the folder may move
-_PACKAGE = Path(__file__).parents[1]
+_PACKAGE = Path(__file__).parents[2]
 _running = threading.local()
 
 

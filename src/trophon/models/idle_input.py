@@ -13,10 +13,12 @@ import numpy as np
 
 from trophon.equations.domains import WEB, whole
 from trophon.equations.dynamics import Dynamics
+from trophon.equations.elementary import otherwise
 from trophon.equations.evaluate import Program, Setting
-from trophon.equations.expression import Expr, node, otherwise, rewriter, walk
+from trophon.equations.expression import Expr, node, walk
 from trophon.equations.leaves import Fraction, Level, Parameter, Positive, State
 from trophon.equations.relations import Relation
+from trophon.equations.rewriting import rewriter
 from trophon.errors import InputError, listed, warn
 from trophon.inputs.tables import split_key
 from trophon.language.part import Part

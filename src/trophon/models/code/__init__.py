@@ -1,0 +1,1 @@
+"""Users' own code: finding it, calling it, and telling whether it has changed."""
