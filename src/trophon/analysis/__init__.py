@@ -12,7 +12,7 @@ from trophon.analysis.dynamics.regimes import OrbitDiagram, RegimeMap, orbit_dia
 from trophon.analysis.experiments.keystone import KeystoneEffect, keystone_effect, keystone_model
 from trophon.analysis.experiments.patches import remove_patches
 from trophon.analysis.experiments.species import Experiment, add_species, remove_species
-from trophon.analysis.xppaut import to_xppaut
+from trophon.analysis.xppaut.export import to_xppaut
 
 __all__ = [
     "Attractor",

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from trophon.analysis.arguments import require_model
 from trophon.engine.settings import Settings
 from trophon.errors import InputError, RunFailed, warn
 from trophon.models import (
@@ -61,9 +62,7 @@ def recovery(model: Model, *, start: Any = None, **run: Any) -> Recovery:
         start: As in `simulate`.
         run: Any key of a study's `[run]` table.
     """
-    if not isinstance(model, Model):
-        raise InputError(f"recovery needs a Model, not {model!r}.")
-    x, y = starting_point(model, start)
+    x, y = starting_point(require_model(model), start)
     settings = Schedule.of(recipe_of(model).settings, run).settings_for(model, x)
     if (found := response(model, settings, y)) is None:
         raise InputError(f"recovery {NONE}")
@@ -73,12 +72,12 @@ def recovery(model: Model, *, start: Any = None, **run: Any) -> Recovery:
 
 
 def is_disturbed(model: Model) -> bool:
-    return any(isinstance(one, Press) for one in recipe_of(model).timeline.forcings) or bool(
-        recipe_of(model).timeline.events
-    )
+    timeline = recipe_of(model).timeline
+    return bool(timeline.events) or any(isinstance(forcing, Press) for forcing in timeline.forcings)
 
 
 def response(model: Model, settings: Settings, start: np.ndarray) -> Recovery | None:
+    """None if nothing disturbs the run."""
     timeline, end = recipe_of(model).timeline, settings.t_end
     presses = (forcing.spans(end).ravel() for forcing in timeline.forcings if isinstance(forcing, Press))
     edges = np.concatenate([[], *presses, *(event.times(end) for event in timeline.events)])

@@ -78,7 +78,7 @@ def matrix(
         seed: Fixes the draws.
     """
     from trophon import analysis
-    from trophon.analysis.community.tables import measured_matrix
+    from trophon.analysis.community.measured import measured_matrix
     from trophon.study.spec import single_model
 
     if flows and not biomass:

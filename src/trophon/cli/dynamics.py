@@ -61,14 +61,13 @@ def bifurcate(
         max_cycles: The most branches of cycles to follow; by default 12, or 2 in a web of more than 8 species.
     """
     from trophon import analysis
-    from trophon.analysis.dynamics.family import checked
-    from trophon.analysis.dynamics.seasons import period_of
+    from trophon.analysis.dynamics.seasons import period_of, without_idle_forcing
     from trophon.report.plots import dynamics as plot
 
     if (second is None) != (second_range is None):
         raise InputError("Curves need both --second NAME and --second-range LOW HIGH.")
     model, run = _prepare(study, out)
-    if no_cycles and (max_cycles is not None or period_of(checked(model, [parameter]))):
+    if no_cycles and (max_cycles is not None or period_of(without_idle_forcing(model, [parameter]))):
         cause = "--max-cycles asks for them" if max_cycles is not None else "a forced model has nothing else"
         raise InputError(f"--no-cycles leaves out the cycles, but {cause}. Leave it out.")
     limits: dict[str, Any] = {"max_branches": max_branches, "max_faces": max_faces, "max_cycles": max_cycles}
@@ -117,7 +116,7 @@ def regimes(
         workers: How many threads; by default one for each core.
     """
     from trophon import analysis
-    from trophon.analysis.dynamics.family import spaced
+    from trophon.analysis.arguments import spaced
     from trophon.report.plots import dynamics as plot
 
     grid = {parameter: spaced(parameter, range, steps), second: spaced(second, second_range, steps)}
@@ -157,7 +156,7 @@ def orbits(
         workers: How many threads; by default one for each core.
     """
     from trophon import analysis
-    from trophon.analysis.dynamics.family import spaced
+    from trophon.analysis.arguments import spaced
     from trophon.report.plots import dynamics as plot
 
     values = spaced(parameter, range, steps)

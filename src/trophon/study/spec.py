@@ -20,8 +20,8 @@ from typing import Any
 
 import numpy as np
 
+from trophon.analysis.arguments import in_full
 from trophon.analysis.measures import DISTURBED, Measures
-from trophon.analysis.precision import in_full
 from trophon.engine.settings import KEYS as RUN_KEYS
 from trophon.engine.settings import Settings
 from trophon.equations.domains import WEB

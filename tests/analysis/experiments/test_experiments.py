@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from trophon import FoodWeb, InputError, Model, RunFailed, analysis, generate_web
-from trophon.analysis.experiments.species import Bench, _introduced
+from trophon.analysis.experiments.bench import Bench
+from trophon.analysis.experiments.species import _introduced
 
 CHAIN = FoodWeb(["grass", "hare", "lynx", "moss"], [0, 1], [1, 2])
 

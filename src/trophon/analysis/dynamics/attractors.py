@@ -9,24 +9,25 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from trophon.analysis.dynamics.cycles import Flow, Track, lyapunov, peaks, stable_cycle
-from trophon.analysis.dynamics.equilibria import Start, listed, starting_state
-from trophon.analysis.dynamics.faces import Face, Root
-from trophon.analysis.dynamics.family import checked
-from trophon.analysis.dynamics.seasons import around_jumps, period_of, space_of, warn_of_clock
-from trophon.analysis.dynamics.space import NEUTRAL, Space
-from trophon.analysis.precision import in_full
+from trophon.analysis.arguments import require_model, run_settings
+from trophon.analysis.dynamics.equilibria import Start, starting_state
+from trophon.analysis.dynamics.faces import NEAR, Face, Root
+from trophon.analysis.dynamics.seasons import around_jumps, period_of, space_of, warn_of_clock, without_idle_forcing
+from trophon.analysis.dynamics.spectrum import NEUTRAL
+from trophon.analysis.dynamics.state_space import StateSpace
+from trophon.analysis.dynamics.tables import community, joined
+from trophon.analysis.dynamics.tracks import Flow, Track, lyapunov, peaks, stable_cycle
 from trophon.engine.settings import Settings
 from trophon.equations.system import ZERO
 from trophon.errors import RunFailed
 from trophon.inputs.checks import whole_number
-from trophon.models import Model, Simulation, dynamics_of, recipe_of, starting_point
+from trophon.models import Model, Simulation, dynamics_of, starting_point
 
 PATIENCE = 64
 STILL = 1e-7  # the greatest relative change in a forced run that is at rest
 FADED, RARE = 1e-10, 1e-5  # distances from a bound, as shares of an entry's typical size
 WATCH_STEPS, WATCH_SAMPLES = 1500, 4001  # a close look at the motion lasts about so many solver steps
-STRETCH_STEPS = 60
+STRETCH_STEPS = 60  # solver steps between two looks at the twin runs of a Lyapunov exponent
 WATCH_PERIODS = 32  # of a forcing, at least
 
 
@@ -92,7 +93,7 @@ class Attractor:
 
     def __repr__(self) -> str:
         period = f", period {self.period:.6g}" if self.kind == "cycle" else ""
-        return f"<Attractor: {self.kind}, {self.failure or listed(self.survivors)}{period}>"
+        return f"<Attractor: {self.kind}, {self.failure or joined(self.survivors)}{period}>"
 
 
 def attractor(model: Model, start: Start | None = None, *, patience: int = PATIENCE, **run: Any) -> Attractor:
@@ -105,8 +106,9 @@ def attractor(model: Model, start: Start | None = None, *, patience: int = PATIE
             twice as long as the last.
         run: Any key of a study's `[run]` table.
     """
-    warn_of_clock(model := checked(model), space := space_of(model))
-    settings, x = in_full(recipe_of(model).settings.updated(**run)), starting_state(model, space, start)
+    model = without_idle_forcing(require_model(model))
+    warn_of_clock(model, space := space_of(model))
+    settings, x = run_settings(model, run), starting_state(model, space, start)
     y = starting_point(model, start)[1] if isinstance(start, Simulation) else None
     return settle(model, space, settings, x, whole_number("patience", patience, 1), y)
 
@@ -123,7 +125,7 @@ def distinct(found: list[Attractor]) -> list[tuple[Attractor, int]]:
 
 
 def settle(
-    model: Model, space: Space, settings: Settings, x: np.ndarray, patience: int, y: np.ndarray | None = None
+    model: Model, space: StateSpace, settings: Settings, x: np.ndarray, patience: int, y: np.ndarray | None = None
 ) -> Attractor:
     """`y` is `x` in the solver's coordinates, if those are known to more digits."""
     space = space.admitting(x)
@@ -196,7 +198,7 @@ class _Watch:
     def _attractor(self, kind: str, track: Track, faded: np.ndarray, **facts: Any) -> Attractor:
         states = self.space.values(track.y)
         states[:, faded] = (self.space.fraction & (states[-1] > 0.5))[faded]
-        survivors = tuple(name for name, gone in zip(self.model.web.names, faded, strict=False) if not gone)
+        survivors = community(self.model, ~faded)
         return Attractor(self.model, kind, survivors, track.times, states, _start=track.y[0], **facts)
 
     def _moving(self, y: np.ndarray) -> np.ndarray:
@@ -237,7 +239,7 @@ class _Watch:
         if (np.ptp(late, axis=0) > 1e-3 * space.scale(x)).any():
             return None
         tried = set()
-        for near in (1e-12, 1e-6, 1e-3):
+        for near in NEAR:
             start = np.where(moving, space.snapped(x, space.near(x, near) & moving), x)
             face = Face(space, start, held=~moving, living=moving)
             if face.key in tried:
@@ -251,7 +253,7 @@ class _Watch:
                 leading = spectrum.eigenvalues.real.max(initial=-np.inf)
                 circling = (np.abs(spectrum.within.real) <= NEUTRAL) & (np.abs(spectrum.within.imag) > 1e-6)
                 if spectrum.unstable == 0 and not (circling.any() and np.abs(found - x).max() > 1e-9):
-                    survivors = tuple(name for name, n in zip(self.model.web.names, found, strict=False) if n > 0)
+                    survivors = community(self.model, found)
                     facts: dict[str, Any] = {"lyapunov": float(leading * space.rate), "_neutral": root.neutral.any()}
                     return Attractor(self.model, "equilibrium", survivors, np.zeros(1), found[None], **facts)
         return None

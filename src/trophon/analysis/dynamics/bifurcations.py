@@ -11,25 +11,27 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from trophon.analysis.arguments import interval, key_of, run_settings
 from trophon.analysis.dynamics.attractors import Attractor, distinct, settle
 from trophon.analysis.dynamics.branches import Branch, Point, Sheet
-from trophon.analysis.dynamics.equilibria import community, listed, shown, table, unsearched
+from trophon.analysis.dynamics.equilibria import unsearched
 from trophon.analysis.dynamics.faces import Face, Root, released, same_state, search
-from trophon.analysis.dynamics.family import Family, interval, key_of
+from trophon.analysis.dynamics.family import Family
 from trophon.analysis.dynamics.hopf import criticality
 from trophon.analysis.dynamics.periodic import tables
 from trophon.analysis.dynamics.periodic.branch import CyclePoint
 from trophon.analysis.dynamics.periodic.search import CycleSearch
 from trophon.analysis.dynamics.regimes import with_latecomer
-from trophon.analysis.dynamics.seasons import period_of, space_of, warn_of_clock, without_idle_forcing
-from trophon.analysis.dynamics.space import NEUTRAL, Space, Spectrum
-from trophon.analysis.precision import in_full
+from trophon.analysis.dynamics.seasons import UNROUND, period_of, space_of, warn_of_clock, without_idle_forcing
+from trophon.analysis.dynamics.spectrum import NEUTRAL, Spectrum
+from trophon.analysis.dynamics.state_space import StateSpace
+from trophon.analysis.dynamics.tables import community, joined, shown, table
 from trophon.engine.settings import Settings
 from trophon.errors import InputError, RunFailed
 from trophon.inputs.checks import whole_number
-from trophon.models import Model, dynamics_of, recipe_of
+from trophon.models import Model, dynamics_of
 
-SEARCHED_AT = (0.000618, 0.381966, 0.999382)  # shares of the range; its very ends are often degenerate
+SEARCHED_AT = (0.000618, UNROUND, 0.999382)  # shares of the range; its very ends are often degenerate
 CYCLE_VALUES = 40
 CYCLE_PATIENCE = 8
 FORCED_STARTS = 2  # random ones at each value, since a forcing often leaves a choice of cycles
@@ -45,7 +47,9 @@ class Bifurcations:
         notes: Where the search failed or was cut short. It is empty if neither happened.
     """
 
-    def __init__(self, family: Family, space: Space, branches: list[Branch], notes: list[str], run: Settings) -> None:
+    def __init__(
+        self, family: Family, space: StateSpace, branches: list[Branch], notes: list[str], run: Settings
+    ) -> None:
         self.model, self.parameter, self.notes = family.model, family.keys[0], notes
         self._family, self._space, self._branches, self._settings = family, space, branches, run
         self._member = family.at(*family.inside)
@@ -86,7 +90,7 @@ class Bifurcations:
             dynamics = dynamics_of(self._family.at(point.value))
             facts["criticality"] = criticality(Face(self._space, point.x), dynamics, point.frequency)
         period = 2 * np.pi / (point.frequency * self._space.rate) if point.frequency else np.nan
-        return facts | {"period": period, "present": listed(community(self.model, point.x))}
+        return facts | {"period": period, "present": joined(community(self.model, point.x))}
 
     @cached_property
     def cycle_branches(self) -> pd.DataFrame | None:
@@ -116,7 +120,7 @@ class Bifurcations:
         for number, branch in enumerate(self._branches):
             for u, spectrum in branch.nodes:
                 states.append(branch.sheet.reported(u))
-                present = listed(community(self.model, branch.sheet.face.present(states[-1])))
+                present = joined(community(self.model, branch.sheet.face.present(states[-1])))
                 stability = {"stable": spectrum.unstable == 0, "unstable_directions": spectrum.unstable}
                 facts.append({"branch": number, "value": u[-1], "present": present} | stability)
         return table(facts, ["branch", "value", "present", "stable", "unstable_directions"], states, self._show)
@@ -149,9 +153,10 @@ class Bifurcations:
     def _follow_cycles(self, most: int, guesses: list[tuple[Root, float]]) -> None:
         """`guesses` are equilibria at a few values: under a forcing, those of the rates as they are at one moment."""
         self._followed = found = CycleSearch(self._family, self._space, self._settings)
-        is_forced, hopfs = period_of(self._member), [point for point in self._points if point.kind == "hopf"]
-        for point in hopfs:
-            found.add_hopf(point)
+        is_forced = period_of(self._member) is not None
+        for point in self._points:
+            if point.kind == "hopf":
+                found.add_hopf(point)
         runs = [(one, value, 0) for value, attractors in self._attractors for one in attractors]
         for root, value in guesses:
             if is_forced:
@@ -160,10 +165,9 @@ class Bifurcations:
                 # A cycle that others can invade shows in no run, unless they are kept out.
                 model, x = self._family.at(value), self._nudged(root.x)
                 runs.append((settle(model, space_of(model), self._settings, x, CYCLE_PATIENCE), value, 1))
+        kinds = ("cycle", "equilibrium") if is_forced else ("cycle",)  # under a forcing, rest is a cycle of no size
         for one, value, instability in runs:
-            if one.kind in ("cycle", "equilibrium" if is_forced else "") and bool(period_of(one.model)) == bool(
-                is_forced
-            ):
+            if one.kind in kinds and is_forced == (period_of(one.model) is not None):  # not where a forcing is idle
                 found.add_run(one, value, instability)
         found.follow(most)
         self.notes += found.notes
@@ -240,14 +244,11 @@ def bifurcate(
     """
     key = key_of(parameter)
     family = Family(model, {key: interval(key, range)})
-    if max_branches is None:
-        max_branches = 60 if model.web.n_species <= 8 else 10
-    max_branches, max_faces = whole_number("max_branches", max_branches, 1), whole_number("max_faces", max_faces, 1)
-    follow_cycles |= max_cycles is not None
-    max_cycles = whole_number(
-        "max_cycles", (12 if model.web.n_species <= 8 else 2) if max_cycles is None else max_cycles, 1
-    )
-    is_forced, settings = one_period(family), in_full(recipe_of(model).settings.updated(**run))
+    branches_by_default, cycles_by_default = (60, 12) if model.web.n_species <= 8 else (10, 2)
+    most_branches = branches_by_default if max_branches is None else whole_number("max_branches", max_branches, 1)
+    most_cycles = cycles_by_default if max_cycles is None else whole_number("max_cycles", max_cycles, 1)
+    max_faces, follow_cycles = whole_number("max_faces", max_faces, 1), follow_cycles or max_cycles is not None
+    is_forced, settings = one_period(family), run_settings(model, run)
     warn_of_clock(member := family.at(*family.inside), space := space_of(member))
     roots = [
         (root, float(value))
@@ -257,10 +258,10 @@ def bifurcate(
     if not (roots or is_forced):
         raise RunFailed(f"No equilibrium was found at any of three values of {key}. Try another range.")
     notes = unsearched(space, max_faces)
-    branches = [] if is_forced else _equilibrium_branches(family, space, roots, max_branches, notes)
+    branches = [] if is_forced else _equilibrium_branches(family, space, roots, most_branches, notes)
     diagram = Bifurcations(family, space, branches, notes, settings)
     if is_forced or (follow_cycles and not space.clock.any()):
-        diagram._follow_cycles(max_cycles, roots)
+        diagram._follow_cycles(most_cycles, roots)
     if is_forced and diagram._followed and not diagram._followed.branches:
         raise RunFailed(f"No cycle was found at any value of {key}. Try another range.")
     return diagram
@@ -275,7 +276,7 @@ def one_period(family: Family) -> bool:
 
 
 def _equilibrium_branches(
-    family: Family, space: Space, roots: list[tuple[Root, float]], max_branches: int, notes: list[str]
+    family: Family, space: StateSpace, roots: list[tuple[Root, float]], max_branches: int, notes: list[str]
 ) -> list[Branch]:
     key, order = family.keys[0], count()
     waiting = [(root.spectrum.unstable, next(order), root.x, value) for root, value in roots]

@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from trophon.analysis.dynamics.continuation import between, correct, directions, follow, inverse, passes_through
+from trophon.analysis.dynamics.crossings import LostError, close_in, idle_in, to_halve, without
 from trophon.analysis.dynamics.faces import Face, released
 from trophon.analysis.dynamics.family import Family
-from trophon.analysis.dynamics.signs import dips, idle_in, without
-from trophon.analysis.dynamics.space import NEUTRAL, Spectrum
+from trophon.analysis.dynamics.spectrum import NEUTRAL, Spectrum
 from trophon.equations.dynamics import Dynamics
 from trophon.models import dynamics_of
 
@@ -100,10 +100,6 @@ class Point(NamedTuple):
         return bool((np.abs(self.spectrum.eigenvalues) < CRITICAL).sum() > 1)
 
 
-class _LostError(Exception):
-    """The corrector failed between two points of a branch."""
-
-
 class Branch:
     """The curve of equilibria through one of them, from end to end."""
 
@@ -118,7 +114,7 @@ class Branch:
             try:
                 inside = [node for node in self._crossings(a, b) if node is not a and node is not b]
                 self.nodes += sorted(inside, key=lambda node: (node.u - a.u) @ (b.u - a.u))
-            except _LostError:
+            except LostError:
                 self.failures.append(float(a.u[-1]))
             self.nodes.append(b)
         for end in (nodes[0], nodes[-1]):
@@ -153,30 +149,31 @@ class Branch:
         return nodes
 
     def _refined(self, nodes: list[Node]) -> list[Node]:
-        """More nodes wherever two crossings could hide in one step, since only their sum shows at its ends."""
+        """More nodes wherever a crossing could hide."""
         if len(nodes) > 1:  # the eigenvalue of an entry that leaves is zero at the end, so its sign is read just before
             first, last = self._inserted(nodes[0], nodes[1], NEAR_END), self._inserted(nodes[-1], nodes[-2], NEAR_END)
             nodes = [nodes[0], *first, *nodes[1:-1], *last, nodes[-1]]
         for _ in range(HALVINGS):
             lengths = [float(np.linalg.norm((b.u - a.u) / self.sheet.scale(a.u))) for a, b in pairwise(nodes)]
             parts = [np.append(node.spectrum.within.real, node.spectrum.invasion) for node in nodes]
-            turns = [i for i in range(1, len(lengths)) if dips(parts[i - 1 : i + 2], lengths[i - 1 : i + 1], NEUTRAL)]
-            if not (steps := {j for i in turns for j in (i - 1, i) if lengths[j] > max(lengths[i - 1 : i + 1]) / 3}):
+            if not (steps := to_halve([parts[i : i + 3] for i in range(len(parts) - 2)], lengths, NEUTRAL)):
                 break
-            for step in sorted(steps, reverse=True):
+            for step in steps:
                 nodes[step + 1 : step + 1] = self._inserted(nodes[step], nodes[step + 1], 0.5)
         return nodes
 
-    def _inserted(self, a: Node, b: Node, share: float) -> list[Node]:
+    def _between(self, a: Node, b: Node, share: float) -> Node | None:
         u = between(self.sheet, a.u, b.u, share)
-        return [] if u is None else [Node(u, self.sheet.spectrum(u))]
+        return None if u is None else Node(u, self.sheet.spectrum(u))
+
+    def _inserted(self, a: Node, b: Node, share: float) -> list[Node]:
+        return [node] if (node := self._between(a, b, share)) else []
 
     def _left(self, node: Node) -> np.ndarray:
         """The free entries that have reached a bound."""
         space, unknown, x = self.sheet.space, self.sheet.unknown, self.sheet.state(node.u)
-        return (
-            space.resting(x, 1e-10 ** (1 / space.power)) & unknown & space.resting(x)[unknown].any()
-        )  # some may arrive together
+        has_arrived = space.resting(x)[unknown].any()  # others may then be only rounding error behind
+        return space.resting(x, 1e-10 ** (1 / space.power)) & unknown & has_arrived
 
     def _slides(self, node: Node, left: np.ndarray) -> bool:
         """Whether a line of equilibria moves these entries, so that where they reach a bound is only our choice."""
@@ -221,33 +218,18 @@ class Branch:
             yield node
 
     def _locate(self, a: Node, b: Node, test: Callable[[Spectrum], float]) -> Node | None:
-        from scipy.optimize import brentq
-
-        nodes = {0.0: a, 1.0: b}
-
-        def at(share: float) -> float:
-            if share not in nodes:
-                if (u := between(self.sheet, a.u, b.u, share)) is None:
-                    raise _LostError
-                nodes[share] = Node(u, self.sheet.spectrum(u))
-            return test(nodes[share].spectrum)
-
         for end in (a, b):
             if np.isnan(value := test(end.spectrum)) or (abs(value) <= NEUTRAL and self._left(end).any()):
                 return None
-        if at(0) * at(1) >= 0:  # one of the two is itself the crossing, but for rounding
+        if test(a.spectrum) * test(b.spectrum) >= 0:  # one of the two is itself the crossing, but for rounding
             return min(a, b, key=lambda end: abs(test(end.spectrum)))
-        try:
-            brentq(at, 0, 1, xtol=1e-11, disp=False)
-        except _LostError:
-            # Where two branches cross, or at a kink, the last digits are out of reach.
-            shares = sorted(nodes)
-            if min(t - s for s, t in pairwise(shares) if at(s) * at(t) <= 0) > 1e-6 and (
-                min(abs(at(share)) for share in shares) > CRITICAL
-            ):
-                raise
-        s, t = min(((s, t) for s, t in pairwise(sorted(nodes)) if at(s) * at(t) <= 0), key=lambda st: st[1] - st[0])
-        return nodes[min(s, t, key=lambda share: abs(at(share)))]
+        nodes, is_lost = close_in(a, b, partial(self._between, a, b), lambda node: test(node.spectrum), 1e-11)
+        at = {share: test(nodes[share].spectrum) for share in sorted(nodes)}
+        s, t = min(((s, t) for s, t in pairwise(at) if at[s] * at[t] <= 0), key=lambda ends: ends[1] - ends[0])
+        # Where two branches cross, or at a kink, the last digits are out of reach.
+        if is_lost and t - s > 1e-6 and min(map(abs, at.values())) > CRITICAL:
+            raise LostError
+        return nodes[min(s, t, key=lambda share: abs(at[share]))]
 
     def _invade(self, point: Point) -> None:
         """Step onto the branch on which the entry has left its bound."""

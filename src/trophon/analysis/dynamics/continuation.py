@@ -101,7 +101,7 @@ def _march(
             only = np.arange(len(u)) == first
             end = correct(problem, np.where(only, bound, u + room[first] * tangent), only)
             # A rate such as X^0.2 makes the curve meet its bound at a tangent, further on than a straight line would.
-            if end is not None and _cosine(end - u, tangent, scale) > STRAIGHT and _far(end - u, scale) < 2 * LONGEST:
+            if end is not None and cosine(end - u, tangent, scale) > STRAIGHT and _far(end - u, scale) < 2 * LONGEST:
                 return [*nodes, end], True
             length = min(length, room[first]) / 2
             continue
@@ -112,8 +112,8 @@ def _march(
             length /= 2
             continue
         onward = directions(problem, found)[0]
-        onward *= np.sign(_cosine(onward, found - u, scale))
-        if (turn := _cosine(onward, tangent, scale)) < STRAIGHT and length > CORNER:
+        onward *= np.sign(cosine(onward, found - u, scale))
+        if (turn := cosine(onward, tangent, scale)) < STRAIGHT and length > CORNER:
             length /= 2
             continue
         if len(nodes) > 3 and passes_through(problem, [u, found], start):
@@ -127,7 +127,7 @@ def _march(
 
 def _strays(step: np.ndarray, tangent: np.ndarray, scale: np.ndarray, length: float) -> bool:
     """Whether a step may have landed on another curve. A short one can turn a corner, but not jump a gap."""
-    return _cosine(step, tangent, scale) < STRAIGHT if length > CORNER else _far(step, scale) > 100 * CORNER
+    return cosine(step, tangent, scale) < STRAIGHT if length > CORNER else _far(step, scale) > 100 * CORNER
 
 
 def _round_corner(problem: Problem, u: np.ndarray, tangent: np.ndarray, length: float) -> np.ndarray | None:
@@ -136,7 +136,7 @@ def _round_corner(problem: Problem, u: np.ndarray, tangent: np.ndarray, length: 
     other = directions(problem, beyond)[0]
     for sign in (1, -1):
         found = correct(problem, beyond + sign * 10 * length * other, other / scale**2)
-        if found is not None and abs(_cosine(directions(problem, found)[0], tangent, scale)) < STRAIGHT:
+        if found is not None and abs(cosine(directions(problem, found)[0], tangent, scale)) < STRAIGHT:
             return found
     return None
 
@@ -164,5 +164,5 @@ def _far(change: np.ndarray, scale: np.ndarray | float) -> float:
     return float(np.linalg.norm(change / scale))
 
 
-def _cosine(a: np.ndarray, b: np.ndarray, scale: np.ndarray) -> float:
+def cosine(a: np.ndarray, b: np.ndarray, scale: np.ndarray) -> float:
     return float((a / scale) @ (b / scale)) / (_far(a, scale) * _far(b, scale) or np.inf)

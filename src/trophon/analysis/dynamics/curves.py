@@ -8,19 +8,18 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from trophon.analysis.arguments import interval, key_of
 from trophon.analysis.dynamics.bifurcations import COLUMN_TYPES, FACTS, Bifurcations, one_period
 from trophon.analysis.dynamics.branches import CRITICAL, Point, Sheet
 from trophon.analysis.dynamics.continuation import correct, follow, passes_through
-from trophon.analysis.dynamics.equilibria import community, listed, shown, table
 from trophon.analysis.dynamics.faces import Face
-from trophon.analysis.dynamics.family import Family, interval, key_of, present_value
+from trophon.analysis.dynamics.family import Family, present_value
 from trophon.analysis.dynamics.hopf import criticality
 from trophon.analysis.dynamics.periodic import loci, tables
 from trophon.analysis.dynamics.periodic.branch import CyclePoint, unstable
-from trophon.analysis.dynamics.periodic.shooting import Node
 from trophon.analysis.dynamics.periodic.stepping import Walk
 from trophon.analysis.dynamics.seasons import period_of, space_of
-from trophon.analysis.dynamics.space import Space
+from trophon.analysis.dynamics.tables import community, joined, shown, table
 from trophon.errors import InputError
 
 KINDS = ("transcritical", "fold", "hopf")
@@ -125,96 +124,93 @@ def bifurcation_curves(
     rows = list(known if points is None else points)
     if missing := [row for row in rows if row not in known]:
         raise InputError(f"The diagram has {len(known)} points, numbered from 0, so there is no point {missing[0]!r}.")
-
-    member = family.at(family.inside[0], start)
-    space, notes = space_of(member), []
-    places = [member.labels.index(label) for label in diagram._member.labels]  # a second parameter can add entries
-    curves: list[tuple[Locus, list[np.ndarray]]] = []
-    chosen = [known[row] for row in rows]
-    for point in (point for point in chosen if isinstance(point, Point) and point.kind in KINDS):
-        locus = _locus(diagram, point, family, space, places)
-        u = locus.sheet.packed(locus.sheet.face.x, point.value, start)
-        found = correct(locus, u, np.arange(len(u)) == len(u) - 1)
-        if found is None:
-            notes.append(f"No curve could be started from the {point.kind} point at {point.value:.6g}.")
-        elif not any(_alike(locus, other) and _passes(other, nodes, found) for other, nodes in curves):
-            path = follow(locus, found, locus.visit)
-            curves.append((locus, path.nodes))
-            notes += [_why_it_ends(len(curves) - 1, locus, end, found) for end in path.failures]
-
-    facts: list[dict[str, object]] = [
-        {
-            "curve": number,
-            "kind": locus.kind,
-            **dict(zip(family.keys, u[-2:], strict=True)),
-            "period": 2 * np.pi / (locus.frequency_at(u) * space.rate),
-            "present": listed(community(member, locus.sheet.face.present(locus.sheet.reported(u)))),
-            "entering": member.labels[locus.entry] if locus.entry >= 0 else "",
-            "others_stable": bool((locus.sheet.spectrum(u).eigenvalues.real <= CRITICAL).all()),
-            "criticality": locus.criticality(u),
-        }
-        for number, (locus, nodes) in enumerate(curves)
-        for u in nodes
-    ]
-    states = [locus.sheet.reported(u) for locus, nodes in curves for u in nodes]
-    of_cycles = [point for point in chosen if isinstance(point, CyclePoint) and point.kind in loci.KINDS]
-    traced = _curves_of_cycles(of_cycles, family, space, places, start, len(curves), notes)
-    for number, (origin, nodes) in enumerate(traced, len(curves)):
-        entering = diagram._member.labels[origin.entry] if origin.entry >= 0 else ""
-        for node in nodes:
-            where = {"curve": number, "kind": origin.kind} | dict(zip(family.keys, node.cycle.values, strict=True))
-            about = node.period, tables.present(node), entering, unstable(node, loci.ON_CIRCLE) == 0, ""
-            facts.append(where | dict(zip(FACTS, about, strict=True)))
-            states.append(node.state)
-    rows_found = table(facts, ["curve", "kind", *family.keys, *FACTS], states, shown(member, space)).astype(
-        COLUMN_TYPES
-    )
-    return BifurcationCurves((diagram.parameter, key), rows_found, notes)
+    tracing, chosen = _Tracing(diagram, family, start), [known[row] for row in rows]
+    tracing.of_equilibria([point for point in chosen if isinstance(point, Point) and point.kind in KINDS])
+    tracing.of_cycles([point for point in chosen if isinstance(point, CyclePoint) and point.kind in loci.KINDS])
+    first, second = family.keys
+    found = table(tracing.facts, ["curve", "kind", first, second, *FACTS], tracing.states, tracing.show)
+    return BifurcationCurves((first, second), found.astype(COLUMN_TYPES), tracing.notes)
 
 
-def _curves_of_cycles(
-    points: list[CyclePoint],
-    family: Family,
-    space: Space,
-    places: list[int],
-    start: float,
-    first: int,
-    notes: list[str],
-) -> list[tuple[CyclePoint, list[Node]]]:
-    """Their curves are numbered from `first`, and start where the second parameter is `start`."""
-    curves: list[tuple[CyclePoint, list[Node], list[Walk]]] = []
-    for point in points:
-        if (node := loci.first_node(point, family, space, places, start)) is None:
-            notes.append(f"No curve could be started from the {point.kind} point at {point.value:.6g}.")
-            continue
-        alike = [
-            walk
-            for other, nodes, walks in curves
-            if (other.kind, other.entry, nodes[0].shooting.face.key)
-            == (point.kind, point.entry, node.shooting.face.key)
-            for walk in walks
-        ]
-        if any(step.holds(node) for walk in alike for step in walk.steps):
-            continue
-        walks = loci.trace(node)
-        sides = [[step.b for step in walk.steps[: -1 if walk.end == "resonance" else None]] for walk in walks]
-        for walk, side in zip(walks, sides, strict=True):
-            if why := loci.ENDS.get(walk.end):
-                where = _place(family, [node, *side][-1].cycle.values)
-                notes.append(f"Curve {first + len(curves)} ({point.kind}) ends near {where}, where {why}.")
-        curves.append((point, [*(sides[1][::-1] if len(sides) > 1 else []), node, *sides[0]], walks))
-    return [(point, nodes) for point, nodes, _ in curves]
+class _Tracing:
+    """The rows of a table of curves. Each curve begins where the second parameter is `start`."""
+
+    def __init__(self, diagram: Bifurcations, family: Family, start: float) -> None:
+        self.diagram, self.family, self.start = diagram, family, start
+        self.member = family.at(family.inside[0], start)
+        self.space = space_of(self.member)
+        self.show = shown(self.member, self.space)
+        # Where the diagram's entries are in the state, since a second parameter can add some.
+        self.places = [self.member.labels.index(label) for label in diagram._member.labels]
+        self.facts: list[dict[str, object]] = []
+        self.states: list[np.ndarray] = []
+        self.notes: list[str] = []
+        self.count = 0  # of the curves that are in the table
+
+    def of_equilibria(self, points: list[Point]) -> None:
+        curves: list[tuple[Point, Locus, list[np.ndarray]]] = []
+        for point in points:
+            locus = self._locus(point)
+            u = locus.sheet.packed(locus.sheet.face.x, point.value, self.start)
+            found = correct(locus, u, np.arange(len(u)) == len(u) - 1)
+            if found is None:
+                self._note_no_start(point)
+            elif not any(_alike(locus, other) and _passes(other, nodes, found) for _, other, nodes in curves):
+                path = follow(locus, found, locus.visit)
+                self.notes += [_why_it_ends(self.count + len(curves), locus, end, found) for end in path.failures]
+                curves.append((point, locus, path.nodes))
+        for point, locus, nodes in curves:
+            for u in nodes:
+                x = locus.sheet.reported(u)
+                facts = {
+                    "period": 2 * np.pi / (locus.frequency_at(u) * self.space.rate),
+                    "present": joined(community(self.member, locus.sheet.face.present(x))),
+                    "others_stable": bool((locus.sheet.spectrum(u).eigenvalues.real <= CRITICAL).all()),
+                    "criticality": locus.criticality(u),
+                }
+                self._add_row(point, u[-2:], x, facts)
+            self.count += 1
+
+    def of_cycles(self, points: list[CyclePoint]) -> None:
+        traced: dict[tuple[str, int, bytes], list[Walk]] = {}
+        for point in points:
+            if (first := loci.first_node(point, self.family, self.space, self.places, self.start)) is None:
+                self._note_no_start(point)
+                continue
+            alike = traced.setdefault((point.kind, point.entry, first.shooting.face.key), [])
+            if any(step.holds(first) for walk in alike for step in walk.steps):
+                continue
+            alike += (walks := loci.trace(first))
+            sides = [[step.b for step in walk.steps[: -1 if walk.end == "resonance" else None]] for walk in walks]
+            for walk, side in zip(walks, sides, strict=True):
+                if why := loci.ENDS.get(walk.end):
+                    where = _place(self.family, [first, *side][-1].cycle.values)
+                    self.notes.append(f"Curve {self.count} ({point.kind}) ends near {where}, where {why}.")
+            for node in [*(sides[1][::-1] if len(sides) > 1 else []), first, *sides[0]]:
+                facts = {"period": node.period, "present": tables.present(node), "criticality": ""}
+                facts["others_stable"] = unstable(node, loci.ON_CIRCLE) == 0
+                self._add_row(point, node.cycle.values, node.state, facts)
+            self.count += 1
+
+    def _locus(self, point: Point) -> Locus:
+        x, held = self.space.initial.copy(), np.zeros(self.space.size, dtype=bool)
+        x[self.places], held[self.places] = point.x, point.held
+        entry = self.places[point.entry] if point.entry >= 0 else -1
+        frequency = point.frequency * self.diagram._space.rate / self.space.rate
+        return Locus(Sheet(self.family, Face(self.space, x), held), point.kind, entry, frequency)
+
+    def _add_row(self, origin: Point | CyclePoint, values: np.ndarray, x: np.ndarray, facts: dict[str, object]) -> None:
+        entering = self.diagram._member.labels[origin.entry] if origin.entry >= 0 else ""
+        place = dict(zip(self.family.keys, values, strict=True))
+        self.facts.append({"curve": self.count, "kind": origin.kind, "entering": entering} | place | facts)
+        self.states.append(x)
+
+    def _note_no_start(self, point: Point | CyclePoint) -> None:
+        self.notes.append(f"No curve could be started from the {point.kind} point at {point.value:.6g}.")
 
 
 def _place(family: Family, values: np.ndarray) -> str:
     return ", ".join(f"{key} = {value:.6g}" for key, value in zip(family.keys, values, strict=True))
-
-
-def _locus(diagram: Bifurcations, point: Point, family: Family, space: Space, places: list[int]) -> Locus:
-    x, held = space.initial.copy(), np.zeros(space.size, dtype=bool)
-    x[places], held[places] = point.x, point.held
-    entry, frequency = places[point.entry] if point.entry >= 0 else -1, point.frequency * diagram._space.rate
-    return Locus(Sheet(family, Face(space, x), held), point.kind, entry, frequency / space.rate)
 
 
 def _alike(a: Locus, b: Locus) -> bool:

@@ -9,36 +9,17 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from trophon.analysis.arguments import require_model
 from trophon.analysis.dynamics.faces import Face, Root, count_faces, search
-from trophon.analysis.dynamics.family import checked
-from trophon.analysis.dynamics.seasons import warn_of_clock
-from trophon.analysis.dynamics.space import NEUTRAL, Space
+from trophon.analysis.dynamics.seasons import warn_of_clock, without_idle_forcing
+from trophon.analysis.dynamics.spectrum import NEUTRAL
+from trophon.analysis.dynamics.state_space import StateSpace
+from trophon.analysis.dynamics.tables import community, joined, shown, table
 from trophon.errors import InputError, RunFailed
 from trophon.inputs.checks import whole_number
 from trophon.models import Model, Simulation, dynamics_of, require_autonomous, starting_point
 
 Start = ArrayLike | Mapping[str, float] | Simulation
-
-
-def community(model: Model, x: np.ndarray) -> tuple[str, ...]:
-    """The species with a positive density."""
-    return tuple(name for name, density in zip(model.web.names, x, strict=False) if density > 0)
-
-
-def listed(names: tuple[str, ...]) -> str:
-    return " + ".join(names) or "none"
-
-
-def shown(model: Model, space: Space) -> dict[str, int]:
-    """The entries worth a column: every species, and the traits that can change."""
-    return {label: i for i, label in enumerate(model.labels) if i < space.species or not space.fixed[i]}
-
-
-def table(facts: list[dict[str, object]], columns: list[str], states: ArrayLike, show: dict[str, int]) -> pd.DataFrame:
-    """Facts and states side by side. A species named like a fact's column gets `density[...]` instead."""
-    values = np.asarray(states)[:, list(show.values())] if facts else np.empty((0, len(show)))
-    names = [f"density[{label}]" if label in columns else label for label in show]
-    return pd.concat([pd.DataFrame(facts, columns=columns), pd.DataFrame(values, columns=names)], axis=1)
 
 
 class Equilibrium:
@@ -92,7 +73,7 @@ class Equilibrium:
         return pd.Series(rates, index=self.model.labels)[resting | idle]
 
     def __repr__(self) -> str:
-        return f"<Equilibrium of {listed(self.present)}: {'stable' if self.stable else 'unstable'}>"
+        return f"<Equilibrium of {joined(self.present)}: {'stable' if self.stable else 'unstable'}>"
 
 
 class Equilibria:
@@ -102,7 +83,7 @@ class Equilibria:
         notes: What the search left out.
     """
 
-    def __init__(self, model: Model, space: Space, roots: list[Root], notes: list[str]) -> None:
+    def __init__(self, model: Model, space: StateSpace, roots: list[Root], notes: list[str]) -> None:
         self.model, self.notes, self._space = model, notes, space
         self._found = sorted((Equilibrium(model, r) for r in roots), key=lambda e: (not e.stable, -len(e.present)))
 
@@ -110,7 +91,7 @@ class Equilibria:
     def table(self) -> pd.DataFrame:
         """A row for each equilibrium: who is present, its stability, and its state."""
         columns = ["present", "stable", "neutral", "resilience", "reactivity"]
-        facts = [{name: getattr(e, name) for name in columns} | {"present": listed(e.present)} for e in self]
+        facts = [{name: getattr(e, name) for name in columns} | {"present": joined(e.present)} for e in self]
         return table(facts, columns, [e._root.x for e in self], shown(self.model, self._space))
 
     @cached_property
@@ -138,7 +119,7 @@ class Equilibria:
         return " ".join([f"<Equilibria: {len(self)} found, {sum(e.stable for e in self)} stable>", *self.notes])
 
 
-def starting_state(model: Model, space: Space, start: Start | None) -> np.ndarray:
+def starting_state(model: Model, space: StateSpace, start: Start | None) -> np.ndarray:
     x = model.initial if start is None else starting_point(model, start)[0]
     if not (inside := (x >= space.lower) & (x <= space.upper)).all():
         raise InputError(f"The starting value of {model.labels[np.argmin(inside)]} is outside its range.")
@@ -148,7 +129,8 @@ def starting_state(model: Model, space: Space, start: Start | None) -> np.ndarra
 
 
 def _steady(model: Model) -> Model:
-    require_autonomous(model := checked(model), "An equilibrium")
+    model = without_idle_forcing(require_model(model))
+    require_autonomous(model, "An equilibrium")
     warn_of_clock(model)
     return model
 
@@ -163,8 +145,8 @@ def equilibrium(model: Model, start: Start | None = None) -> Equilibrium:
     Raises:
         RunFailed: If it reaches none that keeps the other species.
     """
-    space = Space(dynamics_of(model := _steady(model)))
-    x = space._normalised(starting_state(model, space, start))
+    space = StateSpace(dynamics_of(model := _steady(model)))
+    x = space.normalised(starting_state(model, space, start))
     space = space.admitting(x)
     # A pool is empty at some equilibria, and so may be a species that lives on an inflow.
     runs_out = space.open & space.may_rest
@@ -175,12 +157,12 @@ def equilibrium(model: Model, start: Start | None = None) -> Equilibrium:
         if converged:
             return Equilibrium(model, Root.at(face, dynamics_of(model), found))
     raise RunFailed(
-        f"Newton's method found no equilibrium of {listed(community(model, x))} from this start. There may "
+        f"Newton's method found no equilibrium of {joined(community(model, x))} from this start. There may "
         "be none: `equilibria` also tries other starts, fewer species, and traits at their bounds."
     )
 
 
-def unsearched(space: Space, max_faces: int) -> list[str]:
+def unsearched(space: StateSpace, max_faces: int) -> list[str]:
     if count_faces(space) <= max_faces:
         return []
     return [
@@ -197,6 +179,6 @@ def equilibria(model: Model, *, max_faces: int = 256, starts: int = 8) -> Equili
         max_faces: The most combinations of absent species and traits at a bound to try.
         starts: How many starts of Newton's method each combination gets, if all can be tried.
     """
-    space, max_faces = Space(dynamics_of(model := _steady(model))), whole_number("max_faces", max_faces, 1)
+    space, max_faces = StateSpace(dynamics_of(model := _steady(model))), whole_number("max_faces", max_faces, 1)
     roots = search(model, space, max_faces=max_faces, starts=whole_number("starts", starts, 1))
     return Equilibria(model, space, roots, unsearched(space, max_faces))

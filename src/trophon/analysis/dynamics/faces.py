@@ -12,12 +12,14 @@ from typing import NamedTuple
 import numpy as np
 
 from trophon.analysis.dynamics.continuation import inverse
-from trophon.analysis.dynamics.space import Space, Spectrum
+from trophon.analysis.dynamics.spectrum import Spectrum
+from trophon.analysis.dynamics.state_space import StateSpace
 from trophon.equations.dynamics import Dynamics
 from trophon.models import Model, advance, dynamics_of, recipe_of, solution_of
 
 MOST_CUTS = 7  # successive Newton steps that want to leave the face, before it is given up
 SEED_STEPS = 1e5  # budget of a run that only looks for a place to start
+NEAR = (1e-12, 1e-6, 1e-3)  # how close to a bound an entry may have come, on its way there in a run
 TRACE = 1e-150  # a density that is above 0, and has no other effect
 
 Mask = np.ndarray | bool
@@ -29,7 +31,7 @@ class Face:
     Its free entries count as living even at 0, and so do those at rest that are named as `living`.
     """
 
-    def __init__(self, space: Space, x: np.ndarray, held: Mask = False, living: Mask = False) -> None:
+    def __init__(self, space: StateSpace, x: np.ndarray, held: Mask = False, living: Mask = False) -> None:
         self.space = space = space.on(x)
         self.x, self.free = x, ~(space.resting(x) | space.fixed | held)
         self.key = np.where(self.free, -1, x).tobytes()
@@ -76,10 +78,8 @@ class Face:
             wanted[free] -= step * scale / max(1, size / 3)
             gap = np.where(space.can_rest | divided, 0.9, 1)
             x = np.where(free, np.clip(wanted, x - gap * (x - space.lower), x + gap * (space.upper - x)), x)
-            if (
-                np.abs((x - before)[free] / scale).max(initial=0) < 1e-3
-                and (stuck := space.filling(dynamics, x) & free).any()
-            ):
+            has_stalled = np.abs((x - before)[free] / scale).max(initial=0) < 1e-3
+            if has_stalled and (stuck := space.filling(dynamics, x) & free).any():
                 stuck &= (x == before) & space.positive
                 x[stuck], divided = space.typical[stuck] / 2, divided | stuck
             elif size < 1e-10:
@@ -162,13 +162,13 @@ def _growth_together(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return top, every
 
 
-def count_faces(space: Space) -> int:
+def count_faces(space: StateSpace) -> int:
     movable = space.may_rest & ~space.fixed
     ways = [2 ** int(row[movable].sum()) - (not row[~space.can_rest].any()) for row in space.budgets]
     return math.prod(ways) * math.prod((2 + space.fraction[movable & ~space.share]).tolist())
 
 
-def search(model: Model, space: Space, *, max_faces: int, starts: int) -> list[Root]:
+def search(model: Model, space: StateSpace, *, max_faces: int, starts: int) -> list[Root]:
     """Equilibria on every face, or, if there are too many, on those next to the least unstable ones found so far."""
     found = _Search(dynamics_of(model), space)
     if len(late := _late_in_a_run(model, space)):
@@ -194,7 +194,7 @@ def search(model: Model, space: Space, *, max_faces: int, starts: int) -> list[R
 
 
 class _Search:
-    def __init__(self, dynamics: Dynamics, space: Space) -> None:
+    def __init__(self, dynamics: Dynamics, space: StateSpace) -> None:
         self.dynamics, self.space = dynamics, space
         self.roots: list[Root] = []
         self.faces: dict[bytes, list[Root]] = {}
@@ -225,7 +225,7 @@ class _Search:
             x = space.tidy(x)
 
 
-def _without_inner_lines(space: Space, roots: list[Root]) -> list[Root]:
+def _without_inner_lines(space: StateSpace, roots: list[Root]) -> list[Root]:
     """A neutral trait makes a line of equilibria between two faces. Its ends stand for it, unless only it is stable."""
 
     def inner(root: Root) -> bool:
@@ -239,18 +239,18 @@ def _without_inner_lines(space: Space, roots: list[Root]) -> list[Root]:
     return [root for root in roots if not inner(root) or not (root.spectrum.unstable or species(root) in stable)]
 
 
-def same_state(space: Space, a: np.ndarray, b: np.ndarray) -> bool:
+def same_state(space: StateSpace, a: np.ndarray, b: np.ndarray) -> bool:
     return bool((np.abs(a - b) <= 1e-6 * space.scale(a)).all())
 
 
-def released(space: Space, x: np.ndarray, entry: int, by: float) -> np.ndarray:
+def released(space: StateSpace, x: np.ndarray, entry: int, by: float) -> np.ndarray:
     """`x` with an entry moved off its bound by this share of its typical size."""
     x = x.copy()
     x[entry] += by * space.typical[entry] * (-1 if x[entry] else 1)
     return space.tidy(x)
 
 
-def _centre(space: Space) -> np.ndarray:
+def _centre(space: StateSpace) -> np.ndarray:
     """The initial state, but for entries at a bound and densities of quite another size than the typical one."""
     far = (np.arange(space.size) < space.species) & (space.initial > 1e3 * space.typical)
     return space.tidy(
@@ -258,11 +258,11 @@ def _centre(space: Space) -> np.ndarray:
     )
 
 
-def _whole_budgets(space: Space, x: np.ndarray) -> bool:
+def _whole_budgets(space: StateSpace, x: np.ndarray) -> bool:
     return bool((space.budgets @ x > 0).all())
 
 
-def _every_face(space: Space) -> Iterator[np.ndarray]:
+def _every_face(space: StateSpace) -> Iterator[np.ndarray]:
     centre, entries = _centre(space), np.flatnonzero(space.may_rest & ~space.fixed)
     for values in product(*([0, centre[i], 1] if space.fraction[i] else [0, centre[i]] for i in entries)):
         x = centre.copy()
@@ -283,17 +283,17 @@ def _neighbours(root: Root) -> Iterator[np.ndarray]:
                 yield x
 
 
-def _moved_on(model: Model, space: Space, x: np.ndarray) -> np.ndarray | None:
+def _moved_on(model: Model, space: StateSpace, x: np.ndarray) -> np.ndarray | None:
     """Where a short run takes `x`, if it stays inside its face. Newton's method alone is lost on a steep switch."""
     settings = recipe_of(model).settings.updated(extinction="at_end", max_steps=SEED_STEPS / 200)
-    later = space.values(space.canonical(solution_of(advance(model, settings, dynamics_of(model).start(x))).final))
+    later = space.from_solver(solution_of(advance(model, settings, dynamics_of(model).start(x))).final)
     inside = np.isfinite(later).all() and np.array_equal(space.resting(later, 1e-6), space.resting(x))
     return space.tidy(later) if inside else None
 
 
-def _late_in_a_run(model: Model, space: Space) -> np.ndarray:
+def _late_in_a_run(model: Model, space: StateSpace) -> np.ndarray:
     """States from the last quarter of a run, or of as much of it as succeeded."""
     settings = recipe_of(model).settings.updated(extinction="at_end", max_steps=SEED_STEPS)
     run = advance(model, settings, dynamics_of(model).start(), times=np.linspace(0, settings.t_end, 200))
-    states = space.values(space.canonical(solution_of(run).trajectory))
+    states = space.from_solver(solution_of(run).trajectory)
     return states[-1 - len(states) // 4 :]

@@ -1,49 +1,16 @@
-"""A model with one or two parameters left open, and the checks on what a caller asks of it."""
+"""A model with one or two parameters left open."""
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
-from trophon.analysis.dynamics.seasons import without_idle_forcing
+from trophon.analysis.arguments import require_model
+from trophon.analysis.dynamics.seasons import UNROUND, without_idle_forcing
 from trophon.errors import InputError
-from trophon.inputs.checks import whole_number
 from trophon.models import Model, changed, recipe_of, split_key, varying
-
-
-def checked(model: object, varied: Collection[str] = ()) -> Model:
-    if not isinstance(model, Model):
-        raise InputError(f'This analysis needs a Model, such as Model("urbani2010"), not {model!r}.')
-    return without_idle_forcing(model, varied)
-
-
-def key_of(parameter: object) -> str:
-    if not isinstance(parameter, str):
-        raise InputError(f'A parameter is given by its name, such as "carrying_capacity", not {parameter!r}.')
-    return parameter.removeprefix("parameters.")
-
-
-def numbers(name: str, values: Any) -> np.ndarray:
-    try:
-        found = np.array(values, dtype=float)
-    except (TypeError, ValueError):
-        found = np.empty(0)
-    if found.ndim != 1 or not len(found) or not np.isfinite(found).all():
-        raise InputError(f"The values of {name} must be a list of finite numbers, not {values!r}.")
-    return found
-
-
-def interval(name: str, ends: Sequence[float]) -> tuple[float, float]:
-    if len(found := numbers(name, ends)) != 2 or not found[0] < found[1]:
-        raise InputError(f"The range of {name} must be two numbers, the lower first, not {ends!r}.")
-    return float(found[0]), float(found[1])
-
-
-def spaced(name: str, ends: Sequence[float], steps: int) -> np.ndarray:
-    return np.linspace(*interval(name, ends), whole_number("steps", steps, 2))
 
 
 def present_value(model: Model, key: str) -> float:
@@ -61,7 +28,7 @@ class Family:
 
     def __init__(self, model: Model, ranges: Mapping[str, tuple[float, float]]) -> None:
         self.model, self.ranges, self.keys = model, dict(ranges), list(ranges)
-        model = checked(model, self.keys)
+        model = without_idle_forcing(require_model(model), self.keys)
         self.low, self.high = np.array(list(ranges.values())).T
         for key, ends in ranges.items():
             name, assembly = split_key(key)[0], recipe_of(model).assembly
@@ -69,7 +36,7 @@ class Family:
                 raise InputError(f"'{key}' is a choice, and cannot vary smoothly. Name a numeric parameter.")
             for end in ends:
                 changed(model, {key: float(end)})  # refuses a value outside the parameter's own range
-        self.inside = self.low + 0.381966 * (self.high - self.low)  # round values are often special
+        self.inside = self.low + UNROUND * (self.high - self.low)
         self.at = lru_cache(maxsize=8)(varying(model, dict(zip(self.keys, self.inside.tolist(), strict=True))))
 
     def within(self, value: float) -> bool:

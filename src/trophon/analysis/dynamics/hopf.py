@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from trophon.analysis.dynamics.faces import Face
-from trophon.analysis.dynamics.space import NEUTRAL
+from trophon.analysis.dynamics.spectrum import NEUTRAL
 from trophon.equations.dynamics import Dynamics
 
 STEP = 1e-3  # as a share of the way to a bound
@@ -29,8 +29,7 @@ def criticality(face: Face, dynamics: Dynamics, frequency: float) -> str:
     values, left = np.linalg.eig(matrix.T)
     p = left[:, np.argmin(np.abs(values - value))]
     p, omega, conserved = p / (p @ q), value.imag, left[:, np.abs(values) <= NEUTRAL].T
-    room = np.where(np.isinf(space.lower), space.scale(x), np.minimum(x, space.upper - x))
-    room = np.where(room > 0, room, np.inf)
+    room = space.room(x)
 
     def slopes(change: np.ndarray) -> np.ndarray:
         return space.linearised(dynamics, x + change @ basis * (room < np.inf), face.free, moving=True)

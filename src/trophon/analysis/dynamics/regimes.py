@@ -13,16 +13,18 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from trophon.analysis.arguments import key_of, numbers, run_settings
 from trophon.analysis.dynamics.attractors import PATIENCE, Attractor, distinct, settle
-from trophon.analysis.dynamics.equilibria import Start, listed, starting_state
+from trophon.analysis.dynamics.equilibria import Start, starting_state
 from trophon.analysis.dynamics.faces import Face, Root
-from trophon.analysis.dynamics.family import Family, checked, key_of, numbers
+from trophon.analysis.dynamics.family import Family
 from trophon.analysis.dynamics.seasons import space_of, warn_of_clock, without_idle_forcing
-from trophon.analysis.dynamics.space import NEUTRAL, Space
-from trophon.analysis.precision import in_full
+from trophon.analysis.dynamics.spectrum import NEUTRAL
+from trophon.analysis.dynamics.state_space import StateSpace
+from trophon.analysis.dynamics.tables import joined
 from trophon.errors import InputError
 from trophon.inputs.checks import whole_number
-from trophon.models import Model, dynamics_of, recipe_of
+from trophon.models import Model, dynamics_of
 
 SETTLED = ("equilibrium", "cycle", "chaos")
 FACTS = ["kind", "survivors", "period", "lyapunov", "starts", "failure"]
@@ -145,7 +147,7 @@ def _regime(found: list[tuple[Attractor, int]]) -> tuple[str, int, int]:
     if len(decided) > 1:
         return "multiple attractors", len(decided), undecided
     one = decided[0] if decided else found[0][0]
-    return f"{listed(one.survivors)}: {one.kind}" if one.kind in SETTLED else one.kind, len(decided), undecided
+    return f"{joined(one.survivors)}: {one.kind}" if one.kind in SETTLED else one.kind, len(decided), undecided
 
 
 def _survey(
@@ -159,7 +161,7 @@ def _survey(
 ) -> tuple[pd.DataFrame, Rows]:
     """The attractors in each cell, and the rows that `summary` makes of them. Orbits are not kept."""
     family = Family(model, {key: (values.min(), values.max()) for key, values in axes.items()})
-    settings, patience = in_full(recipe_of(model).settings.updated(**run)), whole_number("patience", patience, 1)
+    settings, patience = run_settings(model, run), whole_number("patience", patience, 1)
     workers = os.cpu_count() if workers is None else whole_number("workers", workers, 1)
     states = _starts(model, starts)
     warn_of_clock(family.at(*family.high))
@@ -171,7 +173,7 @@ def _survey(
         if not isinstance(starts, Iterable) and not space.clock.any():
             runs += [settle(member, space, settings, x, patience) for x in _hidden_equilibria(space, runs)]
         found = distinct(runs)
-        facts = [(*values, a.kind, listed(a.survivors), a.period, a.lyapunov, n, a.failure or "") for a, n in found]
+        facts = [(*values, a.kind, joined(a.survivors), a.period, a.lyapunov, n, a.failure or "") for a, n in found]
         return facts, [(*values, *row) for row in summary(found)]
 
     pool = ThreadPoolExecutor(workers)
@@ -183,9 +185,9 @@ def _survey(
     return attractors, [row for _, rows in cells for row in rows]
 
 
-def _starts(model: Model, starts: Starts) -> Callable[[Model, Space], list[np.ndarray]]:
+def _starts(model: Model, starts: Starts) -> Callable[[Model, StateSpace], list[np.ndarray]]:
     if isinstance(starts, Iterable) and not isinstance(starts, str):
-        space = space_of(checked(model))
+        space = space_of(without_idle_forcing(model))
         starts = [row for _, row in starts.iterrows()] if isinstance(starts, pd.DataFrame) else list(starts)
         if any(np.isscalar(x) for x in starts):
             raise InputError("starts must be a list of states. For one state, write starts=[state].")
@@ -199,14 +201,14 @@ def _starts(model: Model, starts: Starts) -> Callable[[Model, Space], list[np.nd
     return lambda _, space: [space.initial] + [with_latecomer(space, turn) for turn in range(1, number)]
 
 
-def with_latecomer(space: Space, turn: int) -> np.ndarray:
+def with_latecomer(space: StateSpace, turn: int) -> np.ndarray:
     """A random state in which one species is rare, since who arrives first often decides the outcome."""
     x = space.random(np.random.default_rng(turn), (-0.7, 0.7))
     x[-turn % space.species] *= 1e-3
     return np.where(space.clock, space.initial, x)
 
 
-def _hidden_equilibria(space: Space, runs: list[Attractor]) -> Iterator[np.ndarray]:
+def _hidden_equilibria(space: StateSpace, runs: list[Attractor]) -> Iterator[np.ndarray]:
     """Stable equilibria in the midst of an oscillation, whose basins are too small for a random start to hit."""
     for one, _ in distinct(runs):
         if one.kind in ("cycle", "chaos"):

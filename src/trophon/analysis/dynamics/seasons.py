@@ -9,7 +9,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from trophon.analysis.dynamics.space import NEUTRAL, Space
+from trophon.analysis.dynamics.spectrum import NEUTRAL
+from trophon.analysis.dynamics.state_space import StateSpace
 from trophon.engine.settings import Request, Settings, Solution
 from trophon.equations.dynamics import Dynamics
 from trophon.equations.expression import walk
@@ -29,7 +30,8 @@ from trophon.models import (
     timing_of,
 )
 
-PHASES = (np.arange(12) + 0.381966) / 12  # round ones are often special
+UNROUND = 0.381966  # a share of a range or a period at which to look, since round values are often special
+PHASES = (np.arange(12) + UNROUND) / 12
 NO_TIMES = np.empty(0)
 
 
@@ -97,20 +99,20 @@ def runs(
     return solve_all(models, list(starts), requests, goes_on=True)
 
 
-def space_of(model: Model) -> Space:
+def space_of(model: Model) -> StateSpace:
     """The space of a model's states at all times, with its `clock` marked."""
     dynamics = dynamics_of(model)
     if period_of(model) is None:
-        space = Space(dynamics)
+        space = StateSpace(dynamics)
     else:
         timeless = copy(dynamics)
         timeless.setting = dynamics.setting.with_signals(dict.fromkeys(course_of(model).signals(0.0), np.nan))
-        space = Space((every := phases(model))[0], phases=every, timeless=timeless)
+        space = StateSpace((every := phases(model))[0], phases=every, timeless=timeless)
     space.clock = _clock(model, space)
     return space
 
 
-def warn_of_clock(model: Model, space: Space | None = None) -> None:
+def warn_of_clock(model: Model, space: StateSpace | None = None) -> None:
     if _drivers(dynamics_of(model)).any() and (clock := (space or space_of(model)).clock).any():
         warn(
             f"{listed(np.array(model.labels)[clock])} acts as a clock: it moves by itself, and drives the species. "
@@ -130,21 +132,19 @@ def _drivers(dynamics: Dynamics) -> np.ndarray:
     return found
 
 
-def _clock(model: Model, space: Space) -> np.ndarray:
+def _clock(model: Model, space: StateSpace) -> np.ndarray:
     """The drivers that are still moving late in a run, and are not on their way to rest."""
     dynamics = dynamics_of(model)
     if not (found := _drivers(dynamics) & ~space.fixed).any() or period_of(model):
         return np.zeros(space.size, dtype=bool)
     settings = recipe_of(model).settings.updated(extinction="at_end", max_steps=1e5, precision="full")
     times = settings.t_end * np.sort(np.random.default_rng(0).uniform(size=200)) ** 3  # the run may fail early
-    states = space.values(
-        space.canonical(solution_of(advance(model, settings, dynamics.start(), times=times)).trajectory)
-    )
-    if (
-        len(states) < 8
-        or not (found := found & (np.ptp(states[-len(states) // 4 :], axis=0) > 1e-4 * np.ptp(states, axis=0))).any()
-    ):
+    states = space.from_solver(solution_of(advance(model, settings, dynamics.start(), times=times)).trajectory)
+    if len(states) < 8:
         return np.zeros(space.size, dtype=bool)
+    found &= np.ptp(states[-len(states) // 4 :], axis=0) > 1e-4 * np.ptp(states, axis=0)
+    if not found.any():
+        return found
     x = np.where(np.isfinite(states[-1]), states[-1], space.initial)
     for _ in range(30):
         matrix, rates = dynamics.jacobian(x, needed=found)[np.ix_(found, found)], dynamics.derivative(x)[found]

@@ -6,11 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trophon.analysis.dynamics.faces import Face, Root
-from trophon.analysis.dynamics.space import Space
+from trophon.analysis.dynamics.faces import NEAR, Face, Root
+from trophon.analysis.dynamics.state_space import StateSpace
 from trophon.models import Simulation, dynamics_of, solution_of, timing_of
 
-NEAR = (1e-12, 1e-6, 1e-3)  # how close to a bound a trait may have come on its way there
 ARRIVED = 1e-3  # the relative distance within which a run is at an equilibrium
 
 
@@ -25,7 +24,7 @@ def local_stability(run: Simulation) -> Stability:
     if any(timing_of(run.model)) or not run.alive.any():  # a forced or noisy model has no equilibria
         return Stability()
     dynamics = dynamics_of(run.model)
-    space, owners = Space(dynamics), dynamics.owners
+    space, owners = StateSpace(dynamics), dynamics.owners
     is_species = np.arange(space.size) < space.species
     dead = (owners >= 0) & ~run.alive[owners] & (is_species | ~dynamics.open)  # a pool outlasts its species
     end = np.where(dead & is_species, 0, np.where(np.isfinite(run.state), run.state, space.initial))
@@ -49,7 +48,7 @@ def local_stability(run: Simulation) -> Stability:
     return Stability(resilience, living.reactivity(dynamics, x) * space.rate, spectrum.unstable == 0)
 
 
-def _starts(run: Simulation, space: Space, end: np.ndarray, traits: np.ndarray) -> Iterator[np.ndarray]:
+def _starts(run: Simulation, space: StateSpace, end: np.ndarray, traits: np.ndarray) -> Iterator[np.ndarray]:
     """The last state, and then its recent peaks and their halves, since a trough is far from a cycle's centre."""
     peaks, tried = np.exp(solution_of(run).envelope[-1, 1]), set[bytes]()
     for densities in (end[: space.species], peaks / 2, peaks):

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from trophon.analysis.community.matrices import generator
-from trophon.analysis.experiments.species import Bench, distances, effect, without
+from trophon.analysis.experiments.bench import Bench, distances, effect, without
 from trophon.errors import InputError, RunFailed
 from trophon.models import Model
 from trophon.webs import FoodWeb, modules

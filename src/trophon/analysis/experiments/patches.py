@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from trophon.analysis.experiments.species import Bench, Outcome, without
+from trophon.analysis.experiments.bench import Bench, Outcome, without
 from trophon.errors import InputError, RunFailed
 from trophon.models import Model, on_web
 from trophon.webs.layered import Landscape, by_patch, in_patches, populations

@@ -3,27 +3,23 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import reduce
-from itertools import compress
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from trophon.analysis.precision import in_full
+from trophon.analysis.experiments.bench import Bench, distances, effect, without
 from trophon.engine.supplies import Supplies
 from trophon.equations.domains import ENDS, SPECIES
 from trophon.equations.leaves import Shares
 from trophon.equations.patches import matched
-from trophon.equations.system import ZERO
-from trophon.errors import InputError, InputWarning, RunFailed
-from trophon.inputs.labels import Labels, is_mask, plain
-from trophon.models import Model, advance, dynamics_of, recipe_of, solution_of, timing_of
-from trophon.webs import FoodWeb
-from trophon.webs.layered import by_patch, local_web, populations
+from trophon.errors import InputError, RunFailed, warn
+from trophon.inputs.labels import Labels, plain
+from trophon.models import Model, dynamics_of
+from trophon.webs.layered import by_patch, local_web
 
 SUMMARY = ["species", "status", "survivors", "secondary_extinctions", "lost", "present", "failure"]
 EFFECTS = ["cause", "species", "distance", "density_with", "density_without", "effect", "lost"]
@@ -131,108 +127,11 @@ def _warn_of_stages(model: Model, targets: Mapping[str, list[int]]) -> None:
     name_of = {i: name for name, group in targets.items() for i in group}
     for source, target in Supplies(dynamics.system)(dynamics.setting).tolist():
         if source in name_of and name_of.get(target, name_of[source]) != name_of[source]:
-            warnings.warn(
+            warn(
                 f"'{name_of[source]}' supplies '{name_of[target]}', but each is kept out of the other's trial, so "
-                "neither may be able to invade. Name only one of them, and start the other at 0.",
-                InputWarning,
-                stacklevel=3,
+                "neither may be able to invade. Name only one of them, and start the other at 0."
             )
             return
-
-
-class Outcome(NamedTuple):
-    """The end of a run. The extinct are gone for good and have a mean density of 0, unless they have an inflow."""
-
-    y: np.ndarray
-    alive: np.ndarray
-    density: np.ndarray
-
-
-class Bench:
-    """Runs one model from states in the solver's coordinates. A run that fails raises `RunFailed`."""
-
-    def __init__(self, model: Model, burn_in: float | None, run: Mapping[str, Any]) -> None:
-        if not isinstance(model, Model):
-            raise InputError(f'An experiment needs a Model, such as Model("urbani2010"), not {model!r}.')
-        self.model, self.settings = model, in_full(recipe_of(model).settings.updated(**run))
-        self.burn_in = self.settings.t_end if burn_in is None else burn_in
-        if not (isinstance(self.burn_in, int | float | np.number) and 0 <= self.burn_in < math.inf):
-            raise InputError(f"burn_in must be a time of 0 or more, not {burn_in!r}.")
-        if any(timing := timing_of(model)):
-            self._check_seasons(None if recipe_of(model).timeline.events else timing.period)
-
-    def _check_seasons(self, period: float | None) -> None:
-        """Each stage of an experiment begins at time 0."""
-        if period is None:
-            raise InputError(
-                "An experiment cannot be made on a model with noise, events or a forcing that does not repeat. Remove "
-                "or add the species by an event, as in set = { pike = 0 }, and compare with analysis.recovery."
-            )
-        for name, time in (("t_end", self.settings.t_end), ("burn_in", self.burn_in)):
-            if abs(time / period - round(time / period)) > 1e-9:
-                raise InputError(f"{name} must be a whole number of the forcing's periods of {period:g}, not {time:g}.")
-
-    def indices(self, species: str | Iterable[str]) -> list[int]:
-        return [i for group in self.groups(species).values() for i in group]
-
-    def groups(self, species: str | Iterable[str]) -> dict[str, list[int]]:
-        """For each name, its populations: several, if there are patches."""
-        names = list(species) if np.iterable(species) and not isinstance(species, str) else [species]
-        if is_mask(species):
-            names = list(compress(self.model.web.names, Labels(self.model.web.names).mask(species, "species")))
-        found = {str(name): populations(self.model.web, str(name), "species").tolist() for name in names}
-        if not found or len(found) < len(names):
-            raise InputError("Name at least one species, and none of them twice.")
-        return found
-
-    def settle(self, absent: Iterable[int]) -> np.ndarray:
-        y = without(dynamics_of(self.model).start(), absent)
-        if not self.burn_in:
-            return y
-        try:
-            return self.run(y, t_end=float(self.burn_in)).y
-        except RunFailed as error:
-            raise RunFailed(f"The burn-in failed, so there is no web to experiment on: {error}.") from None
-
-    def run(self, y: np.ndarray, **changes: Any) -> Outcome:
-        simulation = advance(self.model, self.settings.updated(**changes), y, averages=True)
-        if simulation.failure:
-            raise RunFailed(simulation.failure)
-        solution, alive = solution_of(simulation), simulation.alive
-        gone = ~alive & ~dynamics_of(self.model).open[: len(alive)]
-        density = np.where(gone, 0, solution.moments["density"][0]) if not gone.all() else np.zeros(len(alive))
-        density[~alive & (density < self.settings.threshold)] = 0
-        return Outcome(without(solution.final, np.flatnonzero(gone)), alive, density)
-
-    def living(self, y: np.ndarray) -> np.ndarray:
-        """The species that are there, or that an inflow brings back if the web is left alone."""
-        species = self.model.web.n_species
-        found = y[:species] > -np.inf
-        floor = max(self.settings.log_threshold, ZERO)
-        if (waiting := found & dynamics_of(self.model).open[:species] & (y[:species] <= floor)).any():
-            found[waiting] = self.run(y).density[waiting] > 0
-        return found
-
-
-def without(y: np.ndarray, species: Iterable[int]) -> np.ndarray:
-    y = y.copy()
-    y[list(species)] = -np.inf
-    return y
-
-
-def effect(present: float, absent: float) -> float:
-    """From -1 (excluded by the cause) to 1 (lost without it). Unlike a log ratio, it stays finite at extinction."""
-    return float((present - absent) / (present + absent)) if present + absent else 0.0
-
-
-def distances(web: FoodWeb, living: np.ndarray, sources: list[int]) -> np.ndarray:
-    """The fewest links, followed either way through living species, from any of the sources."""
-    from scipy.sparse import csr_matrix
-    from scipy.sparse.csgraph import dijkstra
-
-    among = living[web.resources] & living[web.consumers]
-    graph = csr_matrix((np.ones(among.sum()), (web.resources[among], web.consumers[among])), (web.n_species,) * 2)
-    return dijkstra(graph, directed=False, indices=sources, min_only=True)
 
 
 def _experiment(

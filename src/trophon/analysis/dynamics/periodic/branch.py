@@ -7,20 +7,18 @@ from copy import copy
 from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from trophon.analysis.dynamics.crossings import LostError, close_in, idle_in, to_halve, without
 from trophon.analysis.dynamics.periodic.floquet import LEAST, NOISE, is_real
 from trophon.analysis.dynamics.periodic.shooting import DEEP, Node, Shooting
 from trophon.analysis.dynamics.periodic.stepping import Step, Walk, along_first, correct, walk
-from trophon.analysis.dynamics.signs import dips, idle_in, without
 
 KINDS = ("cycle_fold", "period_doubling", "torus")  # as a multiplier leaves the unit circle at 1, at -1, or elsewhere
 HALVINGS = 24  # of a step in which several multipliers cross
-DIPS = 6
-
-_invasions: WeakKeyDictionary[Node, np.ndarray] = WeakKeyDictionary()
+DIPS = 6  # halvings of a step in which two crossings could hide
+DIRECTIONS = [1, 1, 2]  # that a multiplier of each kind stands for: a complex pair is two
 
 
 class CyclePoint(NamedTuple):
@@ -50,15 +48,15 @@ def invasion(node: Node) -> np.ndarray:
 
     Entries that feed each other share one, which the first of them has.
     """
-    if node not in _invasions:
+    if node.invasion is None:
         shooting = node.shooting
-        _invasions[node] = found = np.full(shooting.space.size, -np.inf)
+        node.invasion = found = np.full(shooting.space.size, -np.inf)
         if len(entries := np.flatnonzero(shooting.resting)):
             found[entries] = shooting.invasion(node.cycle, entries)
         for entry in entries.tolist():
             if (met := met_by(node, entry)) is not node:
                 (found[entry],) = shooting.invasion(met.cycle, np.array([entry]))
-    return _invasions[node]
+    return node.invasion
 
 
 def real_parts(node: Node) -> np.ndarray:
@@ -67,10 +65,6 @@ def real_parts(node: Node) -> np.ndarray:
 
 def unstable(node: Node, margin: float = NOISE) -> int:
     return int((~(real_parts(node) <= margin)).sum())
-
-
-class _LostError(Exception):
-    """The corrector failed between two cycles of a branch."""
 
 
 class CycleBranch:
@@ -91,7 +85,7 @@ class CycleBranch:
                 inside = [*self._invasions(step), *self._crossings(step, HALVINGS)]
                 inside.sort(key=lambda node, step=step: node.cycle.packed @ step.chord)  # type: ignore[misc]
                 self.nodes += [node for node in inside if node not in step]
-            except _LostError:
+            except LostError:
                 self.failures.append(step.a.value)
             self.nodes.append(step.b)
 
@@ -110,10 +104,8 @@ class CycleBranch:
 
     def _clear_of_noise(self, steps: list[Step]) -> list[Step]:
         """Where a branch ends on another, one exponent goes to 0. Its sign is then lost, and it crosses nothing."""
-        zeros = [
-            int((np.abs(node.within.real) <= 3 * NOISE).sum())
-            for node in (*(s.a for s in steps), *(s.b for s in steps[-1:]))
-        ]
+        nodes = [*(step.a for step in steps), *(step.b for step in steps[-1:])]
+        zeros = [int((np.abs(node.within.real) <= 3 * NOISE).sum()) for node in nodes]
         first, last, family = 0, len(steps), self.shooting.family
         while first < last and zeros[first] > min(zeros) and family.within(steps[first].a.value):
             first += 1
@@ -135,10 +127,10 @@ class CycleBranch:
         idle = idle_in(step.a.within, step.b.within, NOISE)
         before, after = (_outside(without(end.within, idle, NOISE)) for end in step)
         change = after - before
-        if change @ [1, 1, 2] == 0 and not (change[:2] % 2).any():
+        if change @ DIRECTIONS == 0 and not (change[:2] % 2).any():
             return  # at most, two have met outside the circle
         if np.abs(change).sum() == 1 or not halvings:
-            rank = int(min(before @ [1, 1, 2], after @ [1, 1, 2]))
+            rank = int(min(before @ DIRECTIONS, after @ DIRECTIONS))
             node = _locate(step, partial(_modulus, idle, rank)) if halvings else step.a
             within = without(node.within, idle, NOISE)
             critical = within[min(rank, len(within) - 1), None]
@@ -150,15 +142,14 @@ class CycleBranch:
                 yield node
                 return
         if (middle := step.at(0.5)) is None:
-            raise _LostError
+            raise LostError
         for half in (Step(step.a, middle), Step(middle, step.b)):
             yield from self._crossings(half, halvings - 1)
 
 
 def reverse(node: Node) -> Node:
     other = copy(node)
-    other.tangent = -node.tangent
-    _invasions[other] = invasion(node)
+    other.tangent, other.invasion = -node.tangent, invasion(node)
     return other
 
 
@@ -185,37 +176,29 @@ def _modulus(idle: np.ndarray, rank: int, node: Node) -> float:
 
 
 def _locate(step: Step, test: Callable[[Node], float]) -> Node:
-    from scipy.optimize import brentq
+    def beyond_noise(node: Node) -> float:
+        return found if abs(found := test(node)) > 1e-8 else 0.0
 
-    nodes = {0.0: step.a, 1.0: step.b}
-
-    def at(share: float) -> float:
-        if share not in nodes:
-            if (node := step.at(share)) is None:
-                raise _LostError
-            nodes[share] = node
-        return found if abs(found := test(nodes[share])) > 1e-8 else 0.0
-
-    if at(0) * at(1) < 0:  # otherwise one of the two is itself the crossing, but for noise
-        try:
-            brentq(at, 0, 1, xtol=1e-8, disp=False)
-        except _LostError:  # where two branches cross, the last digits are out of reach
-            if min(abs(at(share)) for share in nodes) > 1e-3:
-                raise
-    return nodes[min(nodes, key=lambda share: abs(at(share)))]
+    tried, is_lost = [step.a, step.b], False
+    if beyond_noise(step.a) * beyond_noise(step.b) < 0:  # otherwise one of the two is itself the crossing
+        nodes, is_lost = close_in(step.a, step.b, step.at, beyond_noise, 1e-8)
+        tried = list(nodes.values())
+    nearest = min(tried, key=lambda node: abs(beyond_noise(node)))
+    if is_lost and abs(test(nearest)) > 1e-3:  # where two branches cross, the last digits are out of reach
+        raise LostError
+    return nearest
 
 
 def _refined(steps: list[Step]) -> list[Step]:
-    """More nodes wherever two crossings could hide in one step, since only their sum shows at its ends."""
+    """More nodes wherever a crossing could hide."""
     for _ in range(DIPS):
-        halved = set()
-        for i, (one, two) in enumerate(pairwise(steps)):
-            parts = [np.append(np.maximum(node.within.real, -3), invasion(node)) for node in (one.a, one.b, two.b)]
-            if dips(parts, lengths := [one.length, two.length], 10 * NOISE):
-                halved |= {i + j for j in (0, 1) if lengths[j] > max(lengths) / 3}
-        if not halved:
+        parts = [
+            [np.append(np.maximum(node.within.real, -3), invasion(node)) for node in (one.a, one.b, two.b)]
+            for one, two in pairwise(steps)
+        ]
+        if not (halved := to_halve(parts, [step.length for step in steps], 10 * NOISE)):
             break
-        for i in sorted(halved, reverse=True):
+        for i in halved:
             if (middle := steps[i].at(0.5)) is not None:
                 steps[i : i + 1] = Step(steps[i].a, middle), Step(middle, steps[i].b)
     return steps

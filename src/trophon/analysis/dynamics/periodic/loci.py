@@ -12,7 +12,7 @@ from trophon.analysis.dynamics.periodic.branch import CyclePoint, invasion
 from trophon.analysis.dynamics.periodic.floquet import is_real, multipliers
 from trophon.analysis.dynamics.periodic.shooting import Cycle, Node, Shooting
 from trophon.analysis.dynamics.periodic.stepping import Walk, along_first, correct, directions, oriented, walk
-from trophon.analysis.dynamics.space import Space
+from trophon.analysis.dynamics.state_space import StateSpace
 
 KINDS = ("cycle_fold", "period_doubling", "torus", "cycle_transcritical")
 WEIGHT = 3e-3  # of the test beside the gaps between segments, which are known to more digits
@@ -80,7 +80,7 @@ class CycleLocus(Shooting):
         return "resonance" if self.kind == "torus" and not (on_circle & ~is_real(node.within)).any() else ""
 
 
-def first_node(point: CyclePoint, family: Family, space: Space, places: list[int], second: float) -> Node | None:
+def first_node(point: CyclePoint, family: Family, space: StateSpace, places: list[int], second: float) -> Node | None:
     """The point as one of its curve. `places` are those of its entries in the state vector of this family."""
     old, cycle = point.node.shooting, point.node.cycle
     x = space.initial.copy()

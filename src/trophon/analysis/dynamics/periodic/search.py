@@ -18,7 +18,7 @@ from trophon.analysis.dynamics.periodic.branch import CycleBranch, CyclePoint, u
 from trophon.analysis.dynamics.periodic.shooting import Node, Shooting
 from trophon.analysis.dynamics.periodic.stepping import LONGER, SHRUNK
 from trophon.analysis.dynamics.seasons import period_of
-from trophon.analysis.dynamics.space import Space
+from trophon.analysis.dynamics.state_space import StateSpace
 from trophon.engine.settings import Settings
 from trophon.errors import RunFailed
 
@@ -37,7 +37,7 @@ class Seed(NamedTuple):
 class CycleSearch:
     """Follows the branches that are least unstable where they are met first, and of those the simplest."""
 
-    def __init__(self, family: Family, space: Space, settings: Settings) -> None:
+    def __init__(self, family: Family, space: StateSpace, settings: Settings) -> None:
         self.family, self.key, self._on = family, family.keys[0], partial(Shooting, family, space, settings)
         self.branches: list[CycleBranch] = []
         self.points: list[CyclePoint] = []
@@ -57,7 +57,11 @@ class CycleSearch:
         start, period = found._start, found.period if found.kind == "cycle" else period_of(found.model)
         assert start is not None and period is not None
         make = partial(seeds.from_run, self._on(found._states[0]), start, period, value)
-        self._add(instability, Seed(make, self._named("cycle that a run found", value), laps, True, True), late=True)
+        self._add(
+            instability,
+            Seed(make, self._named("cycle that a run found", value), laps, is_rough=True, both_ways=True),
+            late=True,
+        )
 
     def add_guess(self, x: np.ndarray, value: float, instability: int) -> None:
         self._add(instability, Seed(partial(seeds.from_state, self._on(x), value), "", both_ways=True), late=True)
@@ -74,7 +78,8 @@ class CycleSearch:
             except RunFailed:
                 node = None
             if node is None:
-                self._note(seed.origin and f"No branch of cycles could be started from the {seed.origin}.")
+                if seed.origin:
+                    self._note(f"No branch of cycles could be started from the {seed.origin}.")
             elif not any(branch.holds(node) for branch in self.branches):
                 if len(self.branches) == most:
                     return self._note(f"Only {most} branches of cycles were followed. Raise max_cycles for more.")
@@ -102,7 +107,9 @@ class CycleSearch:
                 self._leave(node, laps)
             elif end == "shrunk" and (node.shooting.is_forced or np.ptp(node.cycle.y, axis=0).max() > 4 * SHRUNK):
                 origin, make = self._named("halving of a period", node.value), partial(seeds.halved, node)
-                self._add(max(0, unstable(node) - 1), Seed(make, origin, max(1, laps // 2), True, True))
+                self._add(
+                    max(0, unstable(node) - 1), Seed(make, origin, max(1, laps // 2), is_rough=True, both_ways=True)
+                )
             elif end == "infinite":
                 self._note(f"The period grows without bound on {name} at {where}, where the cycle meets a saddle.")
             elif end == "long":
@@ -119,7 +126,7 @@ class CycleSearch:
         others = unstable(node, 0.01)
         self._record(CyclePoint("cycle_transcritical", guess, others, entry))
         origin = self._named("cycle_transcritical point", guess.value)
-        self._add(others, Seed(lambda: guess, origin, laps, True, True))
+        self._add(others, Seed(lambda: guess, origin, laps, is_rough=True, both_ways=True))
 
     def _record(self, point: CyclePoint) -> bool:
         """Whether the point is new."""
@@ -128,12 +135,12 @@ class CycleSearch:
         def is_same(other: CyclePoint) -> bool:
             near = abs(other.value - point.value) < 1e-6 * scale and abs(other.node.period / node.period - 1) < 1e-4
             size = node.shooting.space.scale(node.extremes[1])
-            return (
-                near and other.kind == point.kind and (np.abs(other.node.extremes - node.extremes) < 1e-3 * size).all()
-            )
+            is_alike = (np.abs(other.node.extremes - node.extremes) < 1e-3 * size).all()
+            return near and is_alike and other.kind == point.kind
 
         is_new = self.family.within(point.value) and not any(map(is_same, self.points))
-        self.points += [point] * is_new
+        if is_new:
+            self.points.append(point)
         return is_new
 
     def _add(self, instability: int, seed: Seed, late: bool = False) -> None:
@@ -146,4 +153,5 @@ class CycleSearch:
         self._note(f"Cycles of more than {MOST_LAPS} laps, as late in a cascade of doublings, were not followed.")
 
     def _note(self, text: str) -> None:
-        self.notes += [text] * (bool(text) and text not in self.notes)
+        if text not in self.notes:
+            self.notes.append(text)

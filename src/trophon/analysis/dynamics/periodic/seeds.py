@@ -7,7 +7,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from trophon.analysis.dynamics.cycles import Flow
 from trophon.analysis.dynamics.hopf import critical_pair
 from trophon.analysis.dynamics.periodic.branch import CyclePoint, met_by
 from trophon.analysis.dynamics.periodic.shooting import Cycle, Node, Shooting
@@ -21,6 +20,7 @@ from trophon.analysis.dynamics.periodic.stepping import (
     recut,
 )
 from trophon.analysis.dynamics.seasons import period_of
+from trophon.analysis.dynamics.tracks import Flow
 from trophon.models import dynamics_of
 
 SEGMENTS = 8
@@ -37,10 +37,10 @@ def from_hopf(shooting: Shooting, value: float, frequency: float) -> Node | None
     growth = np.linalg.eigvals(matrix).real.max() * 2 * np.pi / frequency
     count = int(np.clip(growth / 2, SEGMENTS, MOST_SEGMENTS))
     waves = np.outer(np.exp(2j * np.pi * np.arange(count) / count), basis.T @ wave).real
-    room = np.where(np.isinf(space.lower), space.scale(x), np.minimum(x, space.upper - x))
-    waves *= 1e-6 / np.abs(waves / np.where(room > 0, room, np.inf)).max()
+    room = space.room(x)
+    waves *= 1e-6 / np.abs(waves / room).max()
     centre = shooting.own(dynamics.start(x))
-    change = shooting.own(np.array([dynamics.start(x + one * (room > 0)) for one in waves])) - centre
+    change = shooting.own(np.array([dynamics.start(x + one * (room < np.inf)) for one in waves])) - centre
     durations = np.full(count, 2 * np.pi / (frequency * space.rate * count))
     base = Cycle(np.tile(centre, (count, 1)), durations, np.array([value]))
     return _offshoot(shooting, base, np.append(change, np.zeros(count + 1)))

@@ -13,12 +13,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trophon.analysis.dynamics.cycles import PRECISE, Flow
 from trophon.analysis.dynamics.faces import Face
 from trophon.analysis.dynamics.family import Family
 from trophon.analysis.dynamics.periodic import floquet
 from trophon.analysis.dynamics.seasons import around_jumps, period_of, phases, runs
-from trophon.analysis.dynamics.space import Space
+from trophon.analysis.dynamics.state_space import StateSpace
+from trophon.analysis.dynamics.tracks import PRECISE, Flow
 from trophon.engine.settings import Settings, Solution
 from trophon.models import dynamics_of
 
@@ -29,7 +29,7 @@ SAMPLES = 150  # of each segment, for its extremes
 
 
 class Cycle(NamedTuple):
-    """Where each segment begins, and how long it lasts: under a forcing, as a share of that's period."""
+    """Where each segment begins, and how long it lasts: under a forcing, in periods of that."""
 
     y: np.ndarray
     durations: np.ndarray
@@ -63,7 +63,7 @@ class Shooting:
     `neutral` counts the directions in which a cycle can move and stay one, as when the model conserves something.
     """
 
-    def __init__(self, family: Family, space: Space, settings: Settings, x: np.ndarray, neutral: int = 0) -> None:
+    def __init__(self, family: Family, space: StateSpace, settings: Settings, x: np.ndarray, neutral: int = 0) -> None:
         self.family, self.x, self.neutral, self.face = family, x, neutral, Face(space, x)
         self.space = space = self.face.space
         model, entries = family.at(*family.inside), np.arange(space.size)
@@ -99,7 +99,7 @@ class Shooting:
         return self._flow.usual(whole)
 
     def states(self, y: np.ndarray) -> np.ndarray:
-        return np.where(self.free, self.space.values(self.space.canonical(self.usual(y))), self.x)
+        return np.where(self.free, self.space.from_solver(self.usual(y)), self.x)
 
     def depth(self, y: np.ndarray) -> np.ndarray:
         """How many e-folds each free entry lies below its typical distance from a bound."""
@@ -165,11 +165,8 @@ class Shooting:
     def matrix(self, node: Node) -> np.ndarray:
         """The Jacobian of the residual."""
         (count, size), slopes = node.cycle.y.shape, node.slopes
-        each, by_state, by_duration = (
-            np.arange(count),
-            np.zeros((count, size, count, size)),
-            np.zeros((count, size, count)),
-        )
+        each = np.arange(count)
+        by_state, by_duration = np.zeros((count, size, count, size)), np.zeros((count, size, count))
         by_state[each, :, each], by_duration[each, :, each] = slopes.by_state, slopes.by_duration
         by_state[each, :, np.roll(each, -1)] -= np.eye(size)
         blocks = by_state.reshape(count, size, count * size), by_duration, slopes.by_value
@@ -212,6 +209,7 @@ class Node:
     """A cycle, or a guess at one, and what is worked out about it when asked for."""
 
     tangent: np.ndarray  # of its branch
+    invasion: np.ndarray | None = None  # kept by the function of that name in `branch.py`
 
     def __init__(self, shooting: Shooting, cycle: Cycle) -> None:
         self.shooting, self.cycle, self.value = shooting, cycle, float(cycle.values[0])
@@ -244,9 +242,9 @@ class Node:
         """The exponents along its face, but for those of a shift along the cycle and of the sum of a budget."""
         shooting, y = self.shooting, self.cycle.y
         budgets = [row for row in shooting.space.budgets[:, shooting.free] if row.any()]
-        idle = [row * np.where(shooting.logarithmic, 1, y) for row in budgets] + [self.velocity] * (
-            not shooting.is_forced
-        )
+        idle = [row * np.where(shooting.logarithmic, 1, y) for row in budgets]
+        if not shooting.is_forced:
+            idle.append(self.velocity)
         columns = np.stack(idle, axis=2) if idle else np.empty((*y.shape, 0))
         return floquet.exponents(floquet.transverse(self.slopes.by_state, columns))
 
@@ -261,9 +259,7 @@ class Node:
         opposite = np.minimum(opposite - edges[segments] + spans[segments, 0], spans[segments, 1])
         jumps = around_jumps(shooting.family.at(*cycle.values), self.period) if shooting.is_forced else edges[:0]
         times = [
-            np.sort(
-                np.concatenate([np.linspace(a, b, SAMPLES), opposite[segments == i], jumps[(a < jumps) & (jumps < b)]])
-            )
+            np.sort(np.r_[np.linspace(a, b, SAMPLES), opposite[segments == i], jumps[(a < jumps) & (jumps < b)]])
             for i, (a, b) in enumerate(spans)
         ]
         solutions = shooting.run([(cycle, shooting.usual(cycle.y))], times=times)
@@ -294,7 +290,7 @@ class Node:
         return np.concatenate([places, [np.log(self.period)], np.arcsinh(self._samples[0]).ravel()])
 
 
-def _runs_out(space: Space, family: Family, x: np.ndarray) -> np.ndarray:
+def _runs_out(space: StateSpace, family: Family, x: np.ndarray) -> np.ndarray:
     """The open entries that an outflow can take to a bound, where they would have no logarithm."""
     found = space.open & (space.fraction | space.near(x, 0))
     if (entries := np.flatnonzero(space.open & ~found)).size:

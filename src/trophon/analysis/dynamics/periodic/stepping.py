@@ -1,12 +1,17 @@
-"""Pseudo-arclength continuation of cycles, whose segments are cut afresh as they change shape."""
+"""Pseudo-arclength continuation of cycles.
+
+It differs from that of equilibria, in `continuation.py`, in two ways. Segments are cut afresh as a cycle changes shape,
+so the number of unknowns changes between steps. And slopes cost many runs, so Broyden's method updates old ones.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
+from trophon.analysis.dynamics.continuation import cosine
 from trophon.analysis.dynamics.periodic.floquet import multipliers
 from trophon.analysis.dynamics.periodic.shooting import Cycle, Node, Shooting
 
@@ -166,10 +171,9 @@ def recut(node: Node) -> tuple[Node, np.ndarray]:
         shares = durations / durations.sum()
         halved = ((growth > GROWTH) | (shares > 0.3)) & (len(y) < MOST_SEGMENTS)
         joined = np.zeros(len(y), dtype=bool)  # to the one before
-        for i in range(1, len(y) * (turn == 0)):
-            joined[i] = (
-                not joined[i - 1] and growth[i - 1] * growth[i] < GROWTH / 3 and shares[i - 1 : i + 1].sum() < 0.2
-            )
+        for i in range(1, len(y)) if turn == 0 else ():
+            is_mild = growth[i - 1] * growth[i] < GROWTH / 3 and shares[i - 1 : i + 1].sum() < 0.2
+            joined[i] = is_mild and not joined[i - 1]
         if not halved.any() and joined.mean() < 0.2 and shares[joined].min(initial=1) > 1e-4:
             break
         kept = np.repeat(np.arange(len(y)), 1 + halved - joined)
@@ -201,7 +205,7 @@ def walk(start: Node, stop: Callable[[Node], str] = lambda _: "") -> Walk:
     """The steps from a node in the direction of its tangent, and why they end."""
     shooting, family, a, steps = start.shooting, start.shooting.family, _recut_with_tangent(start), list[Step]()
     length, bend = min(LONGEST / 4, 2 * _size(start)), None
-    crawl = 0
+    crawl = 0  # how many steps in a row were hardly longer than one round a kink
     while length > SHORTEST and len(steps) < MOST_STEPS and crawl < MOST_STEPS / 10:
         scale, rates = shooting.scale(a.cycle), a.cycle.parts(a.tangent)[2]
         left = np.where(rates > 0, family.high - a.cycle.values, a.cycle.values - family.low)
@@ -243,16 +247,12 @@ def _strain(step: Step, length: float) -> float:
     if a.odd @ b.odd <= 0 or step.length > 3 * max(length, CORNER):
         return np.inf
     scale = a.shooting.scale(a.cycle)
-    turn = min(_cosine(a.tangent / scale, other / scale) for other in (b.tangent, step.chord))
+    turn = min(cosine(a.tangent, other, scale) for other in (b.tangent, step.chord))
     before, after = (found / (1 + np.abs(found)) for found in (multipliers(a.within), multipliers(b.within)))
     apart = np.abs(before[:, None] - after)
     shift = max(apart.min(axis=0).max(), apart.min(axis=1).max()) if apart.size else 0
     strain = max(np.arccos(min(turn, 1)) / np.arccos(STRAIGHT), shift / 0.4)
     return float(strain if length > CORNER else min(strain, 0.5))
-
-
-def _cosine(a: np.ndarray, b: np.ndarray) -> float:
-    return float(a @ b / (np.linalg.norm(a) * np.linalg.norm(b)))
 
 
 def _end(start: Node, steps: list[Step]) -> str:
@@ -276,17 +276,13 @@ def _lingers(steps: list[Step], within: float) -> bool:
     if not steps or (last := steps[-1].b).shooting.is_forced:
         return False
     scale, width = last.shooting.family.scale(last.cycle.values), np.ptp(last.extremes, axis=0)
-    for node in _backward(steps):
+    for node in (step.a for step in reversed(steps)):
         moved = np.abs(node.extremes - last.extremes) > 0.01 * width + 1e-6 * last.shooting.space.typical
         if moved.any() or (np.abs(node.cycle.values - last.cycle.values) > within * scale).any():
             return False
         if node.period < 0.85 * last.period:
             return True
     return False
-
-
-def _backward(steps: list[Step]) -> Iterator[Node]:
-    return (step.a for step in reversed(steps))
 
 
 def fading(node: Node) -> np.ndarray:

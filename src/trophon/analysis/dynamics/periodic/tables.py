@@ -7,11 +7,11 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from trophon.analysis.dynamics.equilibria import community, listed
 from trophon.analysis.dynamics.periodic.branch import invasion, real_parts, unstable
 from trophon.analysis.dynamics.periodic.floquet import LEAST, multipliers
 from trophon.analysis.dynamics.periodic.search import CycleSearch
 from trophon.analysis.dynamics.periodic.shooting import Node
+from trophon.analysis.dynamics.tables import community, joined
 
 FACTS = {"branch": int, "value": float, "period": float, "present": str, "stable": bool, "unstable_directions": int}
 FACTS |= {"multiplier": float, "kind": str}
@@ -19,7 +19,7 @@ FACTS |= {"multiplier": float, "kind": str}
 
 def present(node: Node) -> str:
     shooting = node.shooting
-    return listed(community(shooting.family.model, np.where(shooting.plain, node.extremes[1], shooting.free)))
+    return joined(community(shooting.family.model, np.where(shooting.plain, node.extremes[1], shooting.free)))
 
 
 def _nodes(search: CycleSearch) -> Iterator[tuple[int, Node]]:

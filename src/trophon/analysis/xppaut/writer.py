@@ -1,25 +1,23 @@
-"""Any model on a given web as an XPPAUT `.ode` file: the same expressions, written out species by species."""
+"""A model's expressions as XPPAUT's formulas, written out species by species."""
 
 from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterable
 from itertools import count
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from trophon.analysis import xppaut_time
-from trophon.analysis.precision import in_full
+from trophon.analysis.xppaut import timing
 from trophon.engine.settings import Settings
 from trophon.equations.domains import WEB, Domain, Map, whole
 from trophon.equations.expression import OPERATIONS, Expr
 from trophon.equations.leaves import DENSITY, TIME, Fact, Fraction, Leaf, Level, Parameter, Signal
 from trophon.equations.recursion import remembered
 from trophon.equations.system import ZERO
-from trophon.errors import InputError, suggest
-from trophon.models import Model, course_of, dynamics_of, freed, recipe_of
+from trophon.errors import InputError
+from trophon.models import Model, dynamics_of
 
 # Measured on XPPAUT 6.11. It also takes only 10 characters of a name, in either case, and 1,024 of a line.
 MOST_PARAMETERS, MOST_VARIABLES = 290, 1940
@@ -52,57 +50,7 @@ class Formula(NamedTuple):
     binding: int = ATOM
 
 
-def to_xppaut(model: Model, *, free: Iterable[str] = (), log: bool = False, **run: Any) -> str:
-    """The text of an XPPAUT `.ode` file. `xppaut FILE -silent` writes time, then the states in the file's order.
-
-    Args:
-        model: What to export.
-        free: Parameters that must stay adjustable in XPPAUT. Others do too, unless they are 0 or 1 throughout or there
-            is no room for them.
-        log: Write the logarithms and logits that trophon integrates, which stay accurate near extinction. Plain
-            densities, the default, let AUTO follow a branch to where a species is absent.
-        run: Any key of a study's `[run]` table. The file takes `t_end`, `rtol`, `extinction` and `threshold`.
-    """
-    if not isinstance(model, Model):
-        raise InputError(f'to_xppaut needs a Model, such as Model("urbani2010"), not {model!r}.')
-    recipe, wanted = recipe_of(model), [free] if isinstance(free, str) else list(free)
-    settings = in_full(recipe.settings.updated(**run))
-    for name in wanted:
-        if name not in recipe.values and name not in recipe.timeline.numbers:
-            raise InputError(f"free: the model has no parameter '{name}'. {suggest(name, recipe.values)}")
-    course_of(model).check_reach(settings.t_end)
-    if log and recipe.variant.system.noises:
-        raise InputError("A stochastic term is written for plain densities only. Leave out the log option.")
-    writer = _Writer(freed(model, set(wanted)), wanted, settings.t_end)
-    equations = writer.equations(settings, log)
-    if unused := [name for name in wanted if name not in {key for key, _ in writer.parameters}]:
-        raise InputError(
-            f"free: '{unused[0]}' cannot be adjusted in the file: it is a choice, a formula or a starting value, or no "
-            "equation uses it. Give it a number in the model's parameters, or leave it out."
-        )
-    tolerance = min(settings.rtol, 1e-8)  # CVODE is of lower order than our methods
-    method, steps, between = xppaut_time.stepping(model, settings, STEPS)
-    lines = [
-        _comment(f"{recipe.preset.name} on {model.web.n_species} species, written by trophon"),
-        "# States are logarithms; fractions are logits; shares are logarithms of weights."
-        if log
-        else "# A state that comes very close to 0 or 1 can stick there. For such runs, export with the log option.",
-        *map(_comment, recipe.timeline.sentences()),
-        "\n# Parameters",
-        *(line for _, (_, line) in sorted(writer.parameters.items())),
-        "\n# Terms",
-        *writer.terms,
-        "\n# States",
-        *equations,
-        f"\n@ total={settings.t_end!r},dt={settings.t_end / steps!r},nout={between}",
-        f"@ maxstor={steps // between + 10},bounds=1e30",
-        f"@ meth={method},tol={tolerance:g},atol={tolerance if log else 1e-30:g}",
-        "done\n",
-    ]
-    return "\n".join(lines)
-
-
-class _Writer:
+class Writer:
     """Whatever the web and the fixed values decide is worked out here, so that only what can change is written."""
 
     def __init__(self, model: Model, wanted: list[str], end: float) -> None:
@@ -130,10 +78,10 @@ class _Writer:
         out = np.isinf(coordinates) & ~dynamics.open
         seeded = np.where(dynamics.open & (abs(coordinates) >= -ZERO), -SEED * np.sign(coordinates), coordinates)
         start = seeded.clip(-GONE, GONE) if log else dynamics.initial()
-        for _, i, factor, addend in xppaut_time.jumps(self.model, 0):
+        for _, i, factor, addend in timing.jumps(self.model, 0):
             value = max(factor * (math.exp(start[i]) if log else start[i]) + addend, 0)
             start[i] = value if not log else math.log(value) if value else -GONE
-        for _, i, _, addend in xppaut_time.jumps(self.model, self.end):
+        for _, i, _, addend in timing.jumps(self.model, self.end):
             out[i] &= addend <= 0
         gone, species = -GONE if log else 0.0, self.web.n_species
         removing = settings.extinction == "remove" and settings.threshold > 0
@@ -166,11 +114,11 @@ class _Writer:
                 elif n < species and removing and not dynamics.open[n]:
                     text = f"if{present[n]}then({text})else({falling if log else f'{falling}*{name}'})"
                 lines += [
-                    _comment(f"{name}: {dynamics.labels[n]}"),
+                    comment(f"{name}: {dynamics.labels[n]}"),
                     f"{name}'={text}",
                     f"init {name}={float(start[n])}",
                 ]
-        return lines + xppaut_time.flags(self.model, names, self.end, log)
+        return lines + timing.flags(self.model, names, self.end, log)
 
     def _within_bounds(self, name: str, text: str, up_to_one: bool) -> str:
         """At an end of its range, a state moves only inward."""
@@ -219,7 +167,7 @@ class _Writer:
 
     def _signal(self, signal: Signal, i: int) -> Formula | float:
         found: Formula | float = 0.0
-        for piece in xppaut_time.pieces(self.model, signal.name, i, self.end):
+        for piece in timing.pieces(self.model, signal.name, i, self.end):
             found = self._apply("add", found, Formula(piece, PRODUCT))
         return self._term(found, self._label(signal, i))
 
@@ -252,7 +200,7 @@ class _Writer:
         if isinstance(value, float) or re.fullmatch(r"\w+", value.text):
             return value
         name = f"u{len(self.terms) + 1}"  # every other name has an underscore
-        self.terms.append((_comment(f"{name}: {label}") + "\n" if label else "") + f"{name}={value.text}")
+        self.terms.append((comment(f"{name}: {label}") + "\n" if label else "") + f"{name}={value.text}")
         self._check_room()
         return Formula(name)
 
@@ -264,7 +212,7 @@ class _Writer:
             return value
         name = self._name(parameter, None if shared else i)
         label = parameter.name if shared else self._label(parameter, i)
-        self.parameters[key] = name, f"{_comment(f'{name}: {label}')}\npar {name}={value!r}"
+        self.parameters[key] = name, f"{comment(f'{name}: {label}')}\npar {name}={value!r}"
         return Formula(name)
 
     def _choose(self, wanted: list[str]) -> set[str]:
@@ -317,7 +265,7 @@ def _text(value: Formula | float, binding: int = SUM) -> str:
     return f"({number!r})" if number < 0 else repr(number)
 
 
-def _comment(text: str) -> str:
+def comment(text: str) -> str:
     """Names are arbitrary text, and XPPAUT acts on some characters even in a comment."""
     plain = re.sub(r"[^A-Za-z0-9 _.,:>()+-]", "?", text.replace("[", "(").replace("]", ")"))
     return f"# {plain[:LONGEST_TERM]}"

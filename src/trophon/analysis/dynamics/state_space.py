@@ -10,7 +10,6 @@ from __future__ import annotations
 import copy
 from collections.abc import Sequence
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
@@ -18,37 +17,22 @@ from trophon.analysis.dynamics.units import typical_sizes
 from trophon.equations.dynamics import Dynamics
 from trophon.equations.leaves import Fraction, Level, Positive, Shares
 
-NEUTRAL = 1e-9  # a rate below this share of the model's typical rate counts as zero
 PROBES = 3
 
 
-class Spectrum(NamedTuple):
-    """The eigenvalues at an equilibrium, in units of the typical rate."""
-
-    within: np.ndarray  # along its face, largest real part first
-    invasion: np.ndarray  # for each entry that rests at a bound, how fast it leaves; elsewhere -inf
-    neutral: int  # zeros along a line of equilibria, which are left out of `within`
-    across: np.ndarray  # the same as `invasion`, but for entries that feed each other and so share one invasion rate
-
-    @property
-    def unstable(self) -> int:
-        return int((self.within.real > NEUTRAL).sum() + (~(self.across.real <= NEUTRAL)).sum())
-
-    @property
-    def eigenvalues(self) -> np.ndarray:
-        found = np.concatenate([self.within, np.zeros(self.neutral), self.across[self.across != -np.inf]])
-        return found[np.argsort(-found.real, kind="stable")]
-
-    def among(self, entries: np.ndarray) -> Spectrum:
-        """What is left if only these entries can leave their bounds."""
-        invasion, across = (np.where(entries, rates, -np.inf) for rates in (self.invasion, self.across))
-        return self._replace(invasion=invasion, across=across)
-
-
-class Space:
+class StateSpace:
     """What each entry of the state vector can do, read from the equations, or tried at a few random states.
 
     Under a forcing it needs the equations at several `phases`, and `timeless` ones, in which every signal is NaN.
+
+    Attributes:
+        can_rest: The entries that stay at a bound once they are there.
+        open: Those that an inflow or an outflow can move off a bound, or onto it.
+        may_rest: Those that can rest, here or on some face that lacks their sources.
+        dry: Those that are open elsewhere, but at rest on this face.
+        fixed: Those that never change.
+        senses_absence: Whether the rates jump as a density reaches 0, as they do with `preferences = "living"`.
+        typical: The size of each entry, and `rate` the speed of the densities. Tolerances are shares of these.
     """
 
     def __init__(
@@ -71,12 +55,12 @@ class Space:
 
         random = np.random.default_rng(0)
         probes = [self.random(random) for _ in range(PROBES)]
-        self._whole, self._probe, self._faces = self, (dynamics, probes[0]), dict[bytes, Space]()
+        self._whole, self._probe, self._faces = self, (dynamics, probes[0]), dict[bytes, StateSpace]()
         self.can_rest = self.positive | self.fraction
         self._plain = dynamics.open | ~self.can_rest
         self.open = dynamics.open & ~self._closed(dynamics.open, np.full(self.size, np.nan))
         self.can_rest &= ~self.open
-        self.dry = np.zeros(self.size, dtype=bool)  # open elsewhere, but at rest on this face
+        self.dry = np.zeros(self.size, dtype=bool)
         empty = np.where(self.positive & ~self.share, 0, probes[0])
         self.may_rest = self.can_rest | (self.open & (empty == 0) & ~(dynamics.flows(empty) > 0))
         self.senses_absence = dynamics.at_a_switch(np.where(self.may_rest, empty, probes[0]))
@@ -90,7 +74,7 @@ class Space:
         self.fixed |= (speeds.max(axis=0) <= 1e-14 * self.rate) & ~(flowing & self.open)
         self.budgets = self.budgets[(self.budgets * ~self.fixed).any(axis=1)]
 
-    def on(self, x: np.ndarray) -> Space:
+    def on(self, x: np.ndarray) -> StateSpace:
         """The space as it is on the face of `x`, where an entry whose sources are all absent is no longer open."""
         whole = self._whole
         if not (candidates := whole.open & whole.may_rest).any():
@@ -129,11 +113,11 @@ class Space:
                 power[i] = max(1 - np.log10(rarer / rare) / 10, 0.05)
         return power
 
-    def admitting(self, x: np.ndarray) -> Space:
+    def admitting(self, x: np.ndarray) -> StateSpace:
         """The space for a start that may move a trait off the bound at which the model's initial values fix it."""
         if not (moved := self.fixed & (x != self.initial)).any():
             return self
-        space = Space(self._probe[0], np.where(moved, x, self.initial), self._phases, self._timeless)
+        space = StateSpace(self._probe[0], np.where(moved, x, self.initial), self._phases, self._timeless)
         space.clock = self.clock
         return space
 
@@ -156,6 +140,11 @@ class Space:
     def step(self, x: np.ndarray) -> np.ndarray:
         """Likewise for Newton's method, which needs less where a rate is steep in a rare density."""
         return np.maximum(np.abs(x), self.typical * np.abs(x / self.typical) ** (1 - self.power) / np.sqrt(self.power))
+
+    def room(self, x: np.ndarray) -> np.ndarray:
+        """How far each entry can move either way before it meets a bound. One that is at a bound sets no limit."""
+        room = np.where(np.isinf(self.lower), self.scale(x), np.minimum(x, self.upper - x))
+        return np.where(room > 0, room, np.inf)
 
     def resting(self, x: np.ndarray, near: float | np.ndarray = 0.0) -> np.ndarray:
         """The entries that are at, or near, a bound that they cannot leave."""
@@ -183,9 +172,9 @@ class Space:
 
     def tidy(self, x: np.ndarray) -> np.ndarray:
         """`x` with its fixed entries in place, and its shares scaled to sum to 1."""
-        return self._normalised(np.where(self.fixed, self.initial, x))
+        return self.normalised(np.where(self.fixed, self.initial, x))
 
-    def _normalised(self, x: np.ndarray) -> np.ndarray:
+    def normalised(self, x: np.ndarray) -> np.ndarray:
         sums = x @ self.budgets.T @ self.budgets
         return x / np.where(sums > 0, sums, 1)
 
@@ -205,6 +194,9 @@ class Space:
         """The states that rows of canonical coordinates stand for."""
         with np.errstate(over="ignore"):
             return np.where(self.positive, np.exp(y), np.where(self.fraction, 1 / (1 + np.exp(-y)), y))
+
+    def from_solver(self, y: np.ndarray) -> np.ndarray:
+        return self.values(self.canonical(y))
 
     def rates(self, dynamics: Dynamics, x: np.ndarray) -> np.ndarray:
         """Without units: per capita for the entries that can rest, else per typical size, over the typical rate."""
@@ -234,9 +226,8 @@ class Space:
         if len(self.budgets):
             weight, same = np.where(self.can_rest, x, 1), self.budgets.T @ self.budgets
             gain = same @ (weight[:, None] * slopes + np.diag(self.can_rest * rates))
-            slopes -= np.where(self.can_rest, 1, x)[:, None] * gain + np.diag(
-                ~self.can_rest * (same @ (weight * rates))
-            )
+            own = np.diag(~self.can_rest * (same @ (weight * rates)))
+            slopes -= np.where(self.can_rest, 1, x)[:, None] * gain + own
         slopes[pressed] = -np.diag(1 / self.typical)[pressed]
         return slopes
 
@@ -247,9 +238,8 @@ class Space:
             factor = np.where(self.can_rest, 1, np.where(self.fraction, x * (1 - x), np.where(self.positive, x, 1)))
             unit = self._factor(inside)[0]
             with np.errstate(invalid="ignore", over="ignore"):  # at a bound, a rate may have no value
-                rates[plain] = (factor * rates / np.where(self.can_rest, 1, unit) + dynamics.flows(inside) / unit)[
-                    plain
-                ]
+                whole = factor * rates / np.where(self.can_rest, 1, unit) + dynamics.flows(inside) / unit
+            rates[plain] = whole[plain]
         return rates / self.rate
 
     def _inside(self, x: np.ndarray) -> np.ndarray:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trophon.analysis.dynamics.seasons import around_jumps, period_of, runs
-from trophon.analysis.dynamics.space import Space
+from trophon.analysis.dynamics.state_space import StateSpace
 from trophon.engine.settings import Settings
 from trophon.equations.system import ZERO
 from trophon.errors import RunFailed
@@ -35,7 +35,7 @@ class Flow:
     Under a forcing, every run starts as a `period` does.
     """
 
-    def __init__(self, model: Model, space: Space, settings: Settings, plain: np.ndarray | bool = False) -> None:
+    def __init__(self, model: Model, space: StateSpace, settings: Settings, plain: np.ndarray | bool = False) -> None:
         self.model, self.space, self.settings, self.plain = model, space, settings, plain
         self.period = period_of(model)
 

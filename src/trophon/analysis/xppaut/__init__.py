@@ -1,0 +1,1 @@
+"""Any model on a given web as an XPPAUT `.ode` file."""
