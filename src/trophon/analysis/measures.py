@@ -13,6 +13,7 @@ from trophon.equations.domains import SPECIES, WEB
 from trophon.errors import InputError, RunFailed, suggest, warn
 from trophon.models import (
     Code,
+    Cohort,
     Model,
     Simulation,
     UsersFunction,
@@ -208,6 +209,17 @@ class Measures:
         return (
             [values[0], np.nan] if self.only_persistence and settings_of(simulation).extinction == "remove" else values
         )
+
+    def of_all(self, cohort: Cohort) -> np.ndarray:
+        """A row for each run, as `of` gives it. The two measures that every study has need no look at each."""
+        if len(self.names) > 2:
+            return np.array([self.of(simulation) for simulation in cohort.simulations()])
+        survivors = cohort.survivors()
+        found = np.column_stack([survivors == cohort.species, survivors / cohort.species])
+        if self.only_persistence and cohort.settings.extinction == "remove":
+            found[:, 1] = np.nan
+        found[cohort.solutions.stopped], found[cohort.solutions.failed] = (0, np.nan), np.nan
+        return found
 
     def _one(self, name: str, run: _Run) -> float:
         if name in self.own:

@@ -4,6 +4,7 @@ import weakref
 from collections import Counter
 from collections.abc import Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -12,24 +13,22 @@ from trophon.engine.coordinates import ceilings, from_solver, to_solver
 from trophon.engine.kernel import SINGLE_RANGE, Kernel
 from trophon.engine.machine.arena import Arena
 from trophon.engine.machine.vectors import NARROW, WIDTH
-from trophon.engine.settings import STRETCHES, Request, Solution
+from trophon.engine.settings import STRETCHES, Request
+from trophon.engine.solutions import Solutions, parts
 from trophon.engine.solver import records
 from trophon.engine.solver.records import FEW, GONE, LINK, MOST_DENSE, SPECIES, WEB
 from trophon.engine.sparse import SparseAlgebra
 from trophon.equations.domains import whole
 from trophon.equations.dynamics import Dynamics
+from trophon.equations.joined import Joined
 from trophon.equations.system import ZERO
-
-FAILURES = {
-    records.TOO_MANY_STEPS: "step budget used up: raise run.max_steps, or shorten run.t_end",
-    records.STEP_TOO_SMALL: "step size fell to zero: a density grows without bound, or a rate is undefined",
-    records.OVERFLOW: "overflow: a density grows without bound",
-    records.NOT_A_NUMBER: "a rate is not a number: look for a division by zero in the equations",
-}
 
 
 class Batch:
-    """Each array holds the runs' parts one after another. `room` multiplies the usual size of the pools."""
+    """Each array holds the runs' parts one after another. `room` multiplies the usual size of the pools.
+
+    A `Dynamics` whose setting joins several runs stands for them all, and they share its request.
+    """
 
     def __init__(
         self,
@@ -40,12 +39,13 @@ class Batch:
         room: int,
     ) -> None:
         self.arena, self._kernel = Arena(), kernel
-        self._runs = self.arena.records(records.Run, len(starts))
-        self._sizes = np.array([[domain.size(one.web) for domain in kernel.domains] for one in dynamics])
+        sizes = [one.setting.sizes(kernel.domains) for one in dynamics]
+        self._sizes, self._copies = np.concatenate(sizes), list(map(len, sizes))
+        self._is_joined = isinstance(dynamics[0].setting, Joined)
         self._has_patches = bool((self._sizes[:, WEB] > 1).any())
         self.record = self.arena.records(records.Batch, 1)
-        self.record["runs"] = self.arena.view(self._runs)
         self._write_requests(requests)
+        self.record["runs"] = self.arena.view(self._runs)
         self._write_webs(dynamics)
         self._write_states(dynamics, starts, requests)
         self._make_room(room)
@@ -53,7 +53,7 @@ class Batch:
             self._listen(requests)
 
     def _write_requests(self, requests: Sequence[Request]) -> None:
-        runs = self._runs
+        runs, firsts = self.arena.records(records.Run, len(requests)), np.cumsum([0, *self._copies[:-1]])
         for name in ("rtol", "max_steps"):
             runs[name] = [getattr(request.settings, name) for request in requests]
         runs[["t_end", "floor", "window", "watched_from", "t"]] = [
@@ -63,7 +63,8 @@ class Batch:
             (r.settings.solver != "stiff", r.settings.solver != "explicit") for r in requests
         ]
         # A loss is not final if individuals are added later, or live on in another patch.
-        runs["restocks"] = restocks = [r.restocks(n) for r, n in zip(requests, self._sizes[:, SPECIES], strict=True)]
+        species = self._sizes[firsts, SPECIES]
+        runs["restocks"] = restocks = [r.restocks(n) for r, n in zip(requests, species, strict=True)]
         runs["stop_at_loss"] = [
             r.stop_at_loss and not (self._has_patches or adds) for r, adds in zip(requests, restocks, strict=True)
         ]
@@ -77,26 +78,28 @@ class Batch:
                 (r.settings.step_of_noise, r.settings.t_end, r.noise_key, r.settings.halvings) for r in requests
             ]
             runs["kicks"] = runs["t"] // runs["noise_step"]
-        self._runs["single"] = [request.settings.is_single and self._kernel.may_be_single for request in requests]
+        runs["single"] = [request.settings.is_single and self._kernel.may_be_single for request in requests]
+        self._runs = np.repeat(runs, self._copies)
 
     def _write_webs(self, dynamics: Sequence[Dynamics]) -> None:
         kernel, arena = self._kernel, self.arena
         elements = arena.records(records.Elements, *self._sizes.shape)
-        values = [kernel.constants(one.setting) for one in dynamics]
+        values, firsts = [kernel.constants(one.setting) for one in dynamics], np.cumsum([0, *self._copies[:-1]])
         for d, domain in enumerate(kernel.domains):
             sizes, ends = self._sizes[:, d], kernel.ends.get(domain, [])
             table = np.empty((sizes.sum(), len(ends)), np.int64)
             for column, end in enumerate(ends):
-                table[:, column] = np.concatenate([one.setting.index(end) for one in dynamics])
+                table[:, column] = np.concatenate([one.setting.own_index(end) for one in dynamics])
             elements["ends"][:, d] = arena.grids(table, sizes, len(ends))
             if self._has_patches:
                 homes = np.concatenate([one.setting.index(whole(domain)) for one in dynamics])
                 elements["homes"][:, d] = arena.views(homes, sizes)
             if d == LINK:
-                webs = [links.tobytes() for links in _parts(table, sizes)]
+                links, stops = table.tobytes(), (sizes.cumsum() * table.itemsize * len(ends)).tolist()
+                webs = [links[start:stop] for start, stop in zip([0, *stops], stops, strict=False)]
             wanted = [i for i, expr in enumerate(kernel.constants.roots) if expr.per == domain]
             constants = np.empty((sizes.sum(), len(wanted)))
-            for own, found in zip(_parts(constants, sizes), values, strict=True):
+            for own, found in zip(parts(constants, np.add.reduceat(sizes, firsts)), values, strict=True):
                 for column, i in enumerate(wanted):
                     own[:, column] = found[i]
             if self._runs["single"].any():
@@ -104,9 +107,11 @@ class Batch:
                 is_extreme = ~((size > 1 / SINGLE_RANGE) & (size < SINGLE_RANGE)).all(axis=1)
                 self._runs["single"][np.repeat(np.arange(len(sizes)), sizes)[is_extreme]] = False
             elements["constants"][:, d] = arena.grids(constants, sizes, len(wanted))
-        self._runs["domains"] = arena.views(elements, np.full(len(dynamics), len(kernel.domains)))
+        self._runs["domains"] = arena.views(elements, np.full(len(self._runs), len(kernel.domains)))
         supplies = [kernel.supplies(one.setting) for one in dynamics]
         if any(map(len, supplies)):
+            if self._is_joined:
+                supplies = [kernel.supplies(own) for one in dynamics for own in one.setting.each()]
             self._runs["supplies"] = arena.grids(np.concatenate(supplies), np.array(list(map(len, supplies))), 2)
             species = self._sizes[:, SPECIES]
             self._runs["units"] = arena.views(
@@ -122,25 +127,27 @@ class Batch:
         self, dynamics: Sequence[Dynamics], starts: Sequence[np.ndarray], requests: Sequence[Request]
     ) -> None:
         arena, runs, species = self.arena, self._runs, self._sizes[:, SPECIES]
-        lengths = self._lengths = np.array([len(start) for start in starts])
-        for request, length in zip(requests, lengths, strict=True):
+        domains = [state.per for state in self._kernel.system.states]
+        lengths = self._lengths = self._sizes[:, list(map(self._kernel.domains.index, domains))].sum(axis=1)
+        for request, start in zip(requests, starts, strict=True):
             entries, lowest = request.jumps["entry"], records.VISIT if request.at_visit else 0
-            if len(entries) and not lowest <= entries.min() <= entries.max() < length:
+            if len(entries) and (self._is_joined or not lowest <= entries.min() <= entries.max() < len(start)):
                 raise IndexError("A jump names an entry that the state does not have.")
-        self._ceiling = np.concatenate(list(map(ceilings, dynamics, starts)))
-        self._state = to_solver(np.concatenate(starts), self._ceiling).clip(GONE, -GONE)
+        pairs = list(zip(dynamics, starts, strict=True))
+        self._ceiling = np.concatenate([one.setting.by_run(ceilings(one, start), domains) for one, start in pairs])
+        start = np.concatenate([one.setting.by_run(start, domains) for one, start in pairs])
+        self._state = to_solver(start, self._ceiling).clip(GONE, -GONE)
         self._extinction_time = np.full(species.sum(), np.nan)
         self._trajectory = np.zeros(runs["times"]["length"] @ lengths)
-        self._lowest, self._highest = np.full((2, STRETCHES * species.sum()), [[np.inf], [-np.inf]])
-        outputs = np.array([len(self._kernel.outputs) * request.averages for request in requests])
+        self._ranges = np.full((2, STRETCHES * species.sum()), [[np.inf], [-np.inf]])
+        outputs = np.repeat([len(self._kernel.outputs) * request.averages for request in requests], self._copies)
         outputs *= 1 + (self._sizes[:, WEB] > 1)
         self._moments = arena.records(records.Moments, outputs @ species)
         self._moments["lowest"], self._moments["highest"] = np.inf, -np.inf
         runs["ceiling"], runs["state"] = arena.views(self._ceiling, lengths), arena.views(self._state, lengths)
         runs["extinction_time"] = arena.views(self._extinction_time, species)
         runs["trajectory"] = arena.grids(self._trajectory, runs["times"]["length"], lengths)
-        runs["lowest"] = arena.grids(self._lowest, STRETCHES, species)
-        runs["highest"] = arena.grids(self._highest, STRETCHES, species)
+        runs["lowest"], runs["highest"] = (arena.grids(bound, STRETCHES, species) for bound in self._ranges)
         runs["moments"] = arena.grids(self._moments, outputs, species)
         runs["tested"] = arena.grids(np.zeros(2 * lengths.sum()), 2, lengths)
 
@@ -182,8 +189,8 @@ class Batch:
 
     def _listen(self, requests: Sequence[Request]) -> None:
         times, outcomes = self._runs["t"], self._runs["outcome"]
-        states, ceiling = _parts(self._state, self._lengths), _parts(self._ceiling, self._lengths)
-        lost, has_open = _parts(self._extinction_time, self._sizes[:, SPECIES]), (self._ceiling > 0).any()
+        states, ceiling = parts(self._state, self._lengths), parts(self._ceiling, self._lengths)
+        lost, has_open = parts(self._extinction_time, self._sizes[:, SPECIES]), (self._ceiling > 0).any()
 
         def tell(name: str, run: int) -> None:
             if (listener := getattr(requests[run], name)) is None:
@@ -203,41 +210,22 @@ class Batch:
         for name in ("at_loss", "at_visit"):
             self._runs[name] = self.arena.callback(partial(tell, name))
 
-    def solutions(self) -> list[Solution]:
-        runs, species, outputs = self._runs, self._sizes[:, SPECIES], self._kernel.outputs
-        for values in (self._state, self._trajectory, self._lowest, self._highest):
+    def solutions(self) -> Any:
+        """A list with a `Solution` for each run; or, if they were joined, their `Solutions`."""
+        for values in (self._state, self._trajectory, self._ranges):
             values[np.abs(values) >= -GONE] *= np.inf
-        self._lowest[self._lowest == np.inf] = -np.inf
-        parts = zip(
-            runs[["t", "watched_from", "t_end", "steps", "stiff_steps", "outcome", "recorded", "observed"]].tolist(),
-            _parts(from_solver(self._state, self._ceiling), self._lengths),
-            _parts(self._ceiling, self._lengths),
-            _parts(self._extinction_time, species),
-            _parts(self._trajectory, runs["times"]["length"] * self._lengths),
-            _parts(np.stack([self._lowest, self._highest], axis=1), STRETCHES * species),
-            _parts(self._moments, runs["moments"]["length"] * species),
-            strict=True,
+        self._ranges[0, self._ranges[0] == np.inf] = -np.inf
+        found = Solutions(
+            runs=self._runs,
+            outputs=self._kernel.outputs,
+            patches=self._sizes[:, WEB],
+            species=self._sizes[:, SPECIES],
+            lengths=self._lengths,
+            final=from_solver(self._state, self._ceiling),
+            ceiling=self._ceiling,
+            extinction_time=self._extinction_time,
+            trajectory=self._trajectory,
+            ranges=self._ranges,
+            moments=self._moments,
         )
-        found: list[Solution] = []
-        for numbers, y, ceiling, lost, rows, envelope, moments in parts:
-            t, first, t_end, steps, stiff, outcome, recorded, observed = numbers
-            solution = Solution(y, lost, t, steps, stiff, FAILURES.get(outcome), outcome == records.STOPPED)
-            solution.trajectory = rows.reshape(-1, len(y))[:recorded]
-            if recorded and ceiling.any():
-                solution.trajectory = from_solver(solution.trajectory, ceiling)
-            solution.envelope = envelope.reshape(STRETCHES, -1, 2).transpose(0, 2, 1)
-            solution.envelope[int(STRETCHES * (t - first) / (t_end - first)) + 1 :] = np.nan
-            if observed:
-                moments["squares"] /= observed
-                solution.observed = observed
-                each = moments.view(float).reshape(-1, len(lost), 4).transpose(0, 2, 1)
-                solution.moments = dict(zip(outputs, each, strict=False))
-                in_all = each[len(outputs) :, :, : len(lost) // int(self._sizes[:, WEB][len(found)])]
-                solution.in_all = dict(zip(outputs, in_all, strict=False))
-            found.append(solution)
-        return found
-
-
-def _parts(array: np.ndarray, lengths: np.ndarray) -> list[np.ndarray]:
-    ends = lengths.cumsum().tolist()
-    return [array[start:end] for start, end in zip([0, *ends], ends, strict=False)]
+        return found if self._is_joined else list(found)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from trophon.equations.calculus import jacobian_blocks
-from trophon.equations.domains import WEB, whole
+from trophon.equations.domains import SPECIES, WEB, whole
 from trophon.equations.entries import Chosen
 from trophon.equations.evaluate import Program, Setting
 from trophon.equations.expression import Expr
@@ -57,19 +57,19 @@ class Dynamics:
         self.slices: dict[str, slice] = {}
         self.size = 0
         for state in self.system.states:
-            self.slices[state.name] = slice(self.size, self.size + state.per.size(self.web))
+            self.slices[state.name] = slice(self.size, self.size + setting.size(state.per))
             self.size = self.slices[state.name].stop
         programs.chosen(setting)  # refuses a name that the web lacks, before any run
         for (condition, message), found in zip(self.system.refusals, programs.refusals(setting), strict=True):
             if np.any(found := setting.spread(found, condition.per)):
-                raise InputError(message.replace("{name}", condition.per.labels(self.web)[int(np.argmax(found))]))
+                raise InputError(message.replace("{name}", setting.labels(condition.per)[int(np.argmax(found))]))
 
     @cached_property
     def labels(self) -> list[str]:
         """A species' name for its density; otherwise as in `effort[plant->hare]`."""
-        found = list(self.web.names)
+        found = list(self.setting.labels(SPECIES))
         for state in self.system.states[1:]:
-            found += [f"{state.name}[{label}]" if label else state.name for label in state.per.labels(self.web)]
+            found += [f"{state.name}[{label}]" if label else state.name for label in self.setting.labels(state.per)]
         return found
 
     @cached_property
@@ -89,7 +89,7 @@ class Dynamics:
     def of_kind(self, kind: type) -> np.ndarray:
         """The entries that belong to states of this class."""
         states = self.system.states
-        return np.repeat([isinstance(s, kind) for s in states], [s.per.size(self.web) for s in states])
+        return np.repeat([isinstance(s, kind) for s in states], [self.setting.size(s.per) for s in states])
 
     def inward(self, x: np.ndarray) -> np.ndarray:
         """1 for each entry at the lower end of its range, -1 at the upper end, and 0 elsewhere."""

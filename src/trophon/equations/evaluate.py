@@ -1,7 +1,7 @@
 """The slow twin of the compiled code: expressions evaluated with NumPy, exactly as they were written."""
 
 import copy
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -14,7 +14,10 @@ from trophon.webs import FoodWeb
 
 
 class Setting:
-    """A web and parameter values by name. It remembers whatever does not depend on the states."""
+    """A web and parameter values by name. It remembers whatever does not depend on the states.
+
+    It is of one run, but `Joined` is of several.
+    """
 
     def __init__(self, web: FoodWeb, parameters: Mapping[str, Any]) -> None:
         self.web, self.parameters = web, parameters
@@ -28,6 +31,31 @@ class Setting:
         later.parameters = {**self.parameters, **signals}
         return later
 
+    def each(self) -> list["Setting"]:
+        """One for each run."""
+        return [self]
+
+    def size(self, per: Domain) -> int:
+        return per.size(self.web)
+
+    def sizes(self, domains: Sequence[Domain]) -> np.ndarray:
+        """A row for each run."""
+        return np.array([[self.size(per) for per in domains]])
+
+    def labels(self, per: Domain) -> Sequence[str]:
+        return per.labels(self.web)
+
+    def read(self, fact: Fact) -> np.ndarray:
+        return np.asarray(fact.read(self.web), dtype=float)
+
+    def by_run(self, vector: np.ndarray, domains: Sequence[Domain]) -> np.ndarray:
+        """A vector that has these domains in turn, with each run's elements brought together."""
+        return vector
+
+    def own_index(self, by: Map) -> np.ndarray:
+        """As `index`, but each run counts its elements from 0."""
+        return self.index(by)
+
     def index(self, by: Map) -> np.ndarray:
         if by.name not in self._indices:
             self._indices[by.name] = by.index(self.web)
@@ -35,7 +63,7 @@ class Setting:
 
     def follow(self, start: Domain, path: Iterable[Map]) -> np.ndarray:
         """Where each element of `start` ends up."""
-        index = np.arange(start.size(self.web))
+        index = np.arange(self.size(start))
         for by in path:
             index = self.index(by)[index]
         return index
@@ -55,7 +83,7 @@ class Setting:
 
     def spread(self, value: Any, per: Domain, of: Domain | None = None) -> np.ndarray:
         """One number for each element, from a value per `of`: an array, or a single number."""
-        size, value = per.size(self.web), self.seen(value, of or per, per)
+        size, value = self.size(per), self.seen(value, of or per, per)
         return value if getattr(value, "shape", ()) == (size,) else np.full(size, value, dtype=float)
 
 
@@ -123,7 +151,7 @@ def _evaluate(expr: Expr, args: list[Any], setting: Setting, states: Mapping[str
             return setting.spread(args[0], expr.data.target)[setting.index(expr.data)]
         case "sum":
             terms = setting.spread(args[0], expr.data.source)
-            return np.bincount(setting.index(expr.data), terms, expr.per.size(setting.web)).astype(float, copy=False)
+            return np.bincount(setting.index(expr.data), terms, setting.size(expr.per)).astype(float, copy=False)
     if isinstance(expr, Signal) and expr.data not in states:
         return setting.parameters.get(expr.data, 0.0)
-    return np.asarray(expr.read(setting.web), dtype=float) if isinstance(expr, Fact) else states[expr.data]
+    return setting.read(expr) if isinstance(expr, Fact) else states[expr.data]

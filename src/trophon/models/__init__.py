@@ -9,6 +9,7 @@ from trophon.models.formulation import Assembly, Selection
 from trophon.models.changing.rules import Rules
 from trophon.models.changing.run import ChangingRun
 from trophon.models.code.content import Content, attributes
+from trophon.models.cohort import Cohort, may_join
 from trophon.models.description import KEY, Description, Table, catalogue, describe, read_options
 from trophon.models.code.functions import FunctionFailed, UsersFunction, name_of
 from trophon.models.idle_input import is_hidden, warn_of_idle

@@ -12,6 +12,7 @@ from trophon.engine.settings import Request, Solution
 from trophon.equations.dynamics import Dynamics
 from trophon.errors import InputError
 from trophon.models.model import Model, course_of
+from trophon.models.recipe import Recipe
 from trophon.models.streams import stream
 from trophon.models.time.course import snapped
 
@@ -29,8 +30,7 @@ def solve_all(
     models: Sequence[Model], starts: Sequence[np.ndarray], requests: Sequence[Request], *, goes_on: bool = False
 ) -> list[Solution]:
     """Of models that share their equations. A run that `goes_on`, or starts after 0, skips an event at its start."""
-    variant = models[0]._recipe.variant
-    if not (variant.signals or variant.system.noises or any(model._recipe.timeline for model in models)):
+    if all(is_autonomous(model._recipe) for model in models):
         return _solved(models[0], [model._dynamics for model in models], starts, requests)
     solutions = [
         s for runs in _batches(models, starts, requests, goes_on) for s in _solved(models[0], *zip(*runs, strict=True))
@@ -39,6 +39,10 @@ def solve_all(
         size = model._dynamics.size
         solution.final, solution.trajectory = solution.final[:size], solution.trajectory[:, :size]
     return solutions
+
+
+def is_autonomous(recipe: Recipe) -> bool:
+    return not (recipe.variant.signals or recipe.variant.system.noises or recipe.timeline)
 
 
 def _solved(model: Model, *runs: Sequence[Any]) -> list[Solution]:

@@ -53,7 +53,7 @@ class Simulation:
         """Which species survive; with patches, which populations do, in the order of `model.web.names`."""
         warn_if_changed("Simulation.alive", "Give it a name first, as in alive = run.alive.")
         self._require_success()
-        return _is_alive(self._solution.final[: self.model.web.n_species], self._settings.log_threshold)
+        return is_alive(self._solution.final[: self.model.web.n_species], self._settings.log_threshold)
 
     @property
     def unsettled(self) -> list[str]:
@@ -199,11 +199,15 @@ def _trends(simulations: Sequence[Simulation]) -> np.ndarray:
     envelope = np.ascontiguousarray(np.concatenate([solution.envelope for solution in solutions], axis=2))
     final = np.concatenate([solution.final[:n] for solution, n in zip(solutions, sizes, strict=True)])
     log_threshold = np.repeat([run._settings.log_threshold for run in simulations], sizes)
+    return trends_of_survivors(envelope, final, log_threshold)
+
+
+def trends_of_survivors(envelope: np.ndarray, final: np.ndarray, log_threshold: float | np.ndarray) -> np.ndarray:
     found = trends(np.where(envelope <= ZERO, -np.inf, envelope), final, log_threshold)
-    return np.where(_is_alive(final, log_threshold), found, STEADY)
+    return np.where(is_alive(final, log_threshold), found, STEADY)
 
 
-def _is_alive(log_density: np.ndarray, log_threshold: float | np.ndarray) -> np.ndarray:
+def is_alive(log_density: np.ndarray, log_threshold: float | np.ndarray) -> np.ndarray:
     return (log_density >= log_threshold) & (log_density > ZERO)
 
 

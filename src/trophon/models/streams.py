@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+BLOCK, FIRST = 128, 64  # the first uniform numbers of a stream are kept, for this many replicates at a time
 _threads = threading.local()
 
 
@@ -18,6 +19,21 @@ def stream(seed: int, replicate: int, name: str) -> np.random.Generator:
     _threads.state["state"] = {"counter": (0, 0, 0, replicate), "key": (seed, _key(name))}
     _threads.generator.bit_generator.state = _threads.state
     return _threads.generator
+
+
+def uniforms(seed: int, replicates: range, name: str, counts: np.ndarray) -> np.ndarray:
+    """`stream(seed, replicate, name).random(count)` for each, joined. Every point of a sweep asks for the same."""
+    if (most := counts.max()) > FIRST:
+        pairs = zip(replicates, counts.tolist(), strict=True)
+        return np.concatenate([stream(seed, replicate, name).random(count) for replicate, count in pairs])
+    first, skipped = divmod(replicates.start, BLOCK)
+    blocks = [_block(seed, block, name)[:, :most] for block in range(first, replicates[-1] // BLOCK + 1)]
+    return np.concatenate(blocks)[skipped : skipped + len(counts)][np.arange(most) < counts[:, None]]
+
+
+@lru_cache(maxsize=512)  # 34 MB
+def _block(seed: int, block: int, name: str) -> np.ndarray:
+    return np.array([stream(seed, BLOCK * block + row, name).random(FIRST) for row in range(BLOCK)])
 
 
 def run_seed(seed: int, replicate: int) -> int:

@@ -17,7 +17,7 @@ HORIZON = 30  # quarters of the run, over which sinking troughs are carried forw
 FAR = 30.0  # a fall by this much is a loss, however low the threshold
 
 
-def trends(envelope: np.ndarray, final: np.ndarray, log_threshold: np.ndarray) -> np.ndarray:
+def trends(envelope: np.ndarray, final: np.ndarray, log_threshold: float | np.ndarray) -> np.ndarray:
     """FALLING, STEADY or RISING for each species. They are judged one by one, so many runs can be joined."""
     lows, highs = envelope[:, 0], envelope[:, 1]
     with np.errstate(invalid="ignore"):  # the absent are at -inf

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -11,12 +12,14 @@ from numpy.random import Generator
 
 from trophon.equations.domains import LINK, SPECIES, WEB
 from trophon.equations.expression import Expr
+from trophon.equations.joined import Joined
 from trophon.equations.leaves import Parameter
 from trophon.equations.patches import copies, matched
 from trophon.errors import InputError, listed, suggest
 from trophon.inputs.checks import check_keys
 from trophon.inputs.labels import plain
 from trophon.inputs.tables import is_by_name, is_column
+from trophon.models.streams import stream, uniforms
 from trophon.webs import FoodWeb
 from trophon.webs.foodweb import column_of
 from trophon.webs.layered import Landscape
@@ -31,18 +34,23 @@ class Family(NamedTuple):
     draw: Callable[[Generator, float, float, int], np.ndarray]
 
 
+# These turn one uniform number into one value, so they can do so for many runs at once.
+FROM_UNIFORM: dict[str, Callable[[float, float, np.ndarray], np.ndarray]] = {
+    "uniform": lambda a, b, u: b - (b - a) * u,  # never `low` itself, which is often 0
+    "loguniform": lambda a, b, u: a * (b / a) ** u,
+}
 DISTRIBUTIONS = {
     "uniform": Family(
         "[low, high], with low <= high",
         lambda a, b: a <= b,
         lambda a, b: (a, b),
-        lambda rng, a, b, n: b - (b - a) * rng.random(n),  # never `low` itself, which is often 0
+        lambda rng, a, b, n: FROM_UNIFORM["uniform"](a, b, rng.random(n)),
     ),
     "loguniform": Family(
         "[low, high], with 0 < low <= high",
         lambda a, b: 0 < a <= b,
         lambda a, b: (a, b),
-        lambda rng, a, b, n: a * (b / a) ** rng.random(n),
+        lambda rng, a, b, n: FROM_UNIFORM["loguniform"](a, b, rng.random(n)),
     ),
     "normal": Family("[mean, sd], with sd >= 0", lambda _, sd: sd >= 0, lambda mean, _: (mean, mean), Generator.normal),
     "lognormal": Family(
@@ -150,6 +158,16 @@ class Value:
                 f"{self.key} has no default, and no value for '{parameter.per.labels(web)[np.isnan(values).argmax()]}'."
             )
         return values
+
+    def of_all(self, runs: Joined, seed: int, replicates: range) -> Any:
+        """The `numbers` of these replicates, one after another."""
+        if isinstance(self.base, float) and not self.entries:
+            return self.base
+        if isinstance(self.base, Distribution) and self.base.name in FROM_UNIFORM and not self.entries:
+            drawn = uniforms(seed, replicates, self.parameter.name, runs.counts(self.parameter.per))
+            return FROM_UNIFORM[self.base.name](*self.base.numbers, drawn)
+        pairs = zip(runs.webs, replicates, strict=True)
+        return np.concatenate([self.numbers(web, partial(stream, seed, replicate)) for web, replicate in pairs])
 
     def position(self, web: FoodWeb, name: str) -> int:
         return int(self.governed(web, name)[0])

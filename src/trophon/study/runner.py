@@ -31,7 +31,10 @@ def fill(study: Study, store: Store, workers: Workers, progress: Progress) -> No
     A fast study has a last round, in which it repeats a sample in full precision.
     """
     size, alarm = 2, _Alarm(store)
-    points = {point.key: point for point in study.points}  # a row that is repeated has the same runs
+    alike: dict[int, list[Point]] = {}  # points that share their webs go in turn, while those are still at hand
+    for point in study.points:
+        alike.setdefault(id(point.source), []).append(point)
+    points = {point.key: point for same in alike.values() for point in same}  # a repeated row has the same runs
     while True:
         targets = {key: wanted(store, key) for key in points}
         gaps = deque((points[key], *gap) for key, target in targets.items() for gap in store.missing(key, target))

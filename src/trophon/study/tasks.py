@@ -8,6 +8,7 @@ import re
 import threading
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import lru_cache
 from itertools import groupby
 from typing import Any
@@ -16,13 +17,28 @@ import numpy as np
 import pyarrow as pa
 
 from trophon.analysis.measures import UNSETTLED, Measures
+from trophon.equations.evaluate import Setting
+from trophon.equations.joined import Apart
 from trophon.errors import InputError
-from trophon.models import SAMPLES, FunctionFailed, Model, Simulation, advance_all, count_unsettled, dynamics_of
+from trophon.models import (
+    SAMPLES,
+    Cohort,
+    FunctionFailed,
+    Model,
+    Simulation,
+    advance_all,
+    count_unsettled,
+    dynamics_of,
+    may_join,
+)
 from trophon.study.repeats import repeated
 from trophon.study.spec import Point, Study
+from trophon.webs import FoodWeb
+from trophon.webs.source import WebSource
 
 BATCH_STATES = 50_000  # runs are prepared in batches of about this many states
 RECORDED_STATES = 3_200  # or this many, if they keep their trajectories
+KEPT_LINKS = 1_000_000  # of one generator's webs, for the next point. A web itself takes the room of 60
 LARGEST_TRAJECTORY = 3_000_000  # numbers
 READS = b"reads"
 M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3  # from malloc.h
@@ -38,24 +54,74 @@ def run_stretch(
     study: Study, point: Point, start: int, stop: int, cancelled: threading.Event | None = None
 ) -> tuple[pa.Table, float]:
     """A row for each replicate, and the seconds that they took."""
-    measures, rows = study.measures, list[tuple[Any, ...]]()
-    began, most = time.perf_counter(), RECORDED_STATES if measures.own else BATCH_STATES
-    arrivals = point.rules.arrivals if point.rules and point.rules.assembly else 0  # each is kept in a run's history
+    began, tables = time.perf_counter(), [schema(study.measures.names, study.drawn).empty_table()]
+    batch = _joined if _may_join(point, study.measures) else _one_by_one
     while start < stop and not (cancelled and cancelled.is_set()):
-        models, states = dict[int, Model](), 0
-        while start < stop and states < most:
-            try:
-                models[start] = point.model(start)
-                states += max(dynamics_of(models[start]).size, 100) + arrivals
-            except FunctionFailed as error:
-                rows.append(_failed(start, error, measures) + (None,) * len(study.drawn))
-            start += 1
-        with np.errstate(all="ignore"):
-            found = _rows(models, point, measures) if models else []
-        rows += [(*row, *(_draw(point, models[row[0]], name) for name in study.drawn)) for row in found]
-    labelled = schema(measures.names, study.drawn).with_metadata({READS: json.dumps(study.code.files_read())})
-    columns = list(zip(*sorted(rows), strict=True)) or [()] * len(labelled)
-    return pa.Table.from_arrays(columns, schema=labelled), time.perf_counter() - began
+        tables.append(batch(study, point, start, stop))
+        start += len(tables[-1])
+    runs = pa.concat_tables(tables).combine_chunks()
+    return runs.replace_schema_metadata({READS: json.dumps(study.code.files_read())}), time.perf_counter() - began
+
+
+def _may_join(point: Point, measures: Measures) -> bool:
+    """Not if a user's function may fail a run, nor if runs have patches, or a course or a length of their own."""
+    is_own = measures.own or point.source.is_users or point.rules or point.layers.space or point.schedule.lifetimes
+    return not is_own and may_join(point.recipe, point.settings)
+
+
+def _joined(study: Study, point: Point, start: int, stop: int) -> pa.Table:
+    """The rows of a batch of the first of these replicates, exactly as `_one_by_one` gives them."""
+    measures, cohort = study.measures, None
+    options = {"averages": measures.need_averages, "stop_at_loss": measures.only_persistence}
+    replicates = range(start, stop)[: BATCH_STATES // max(dynamics_of(point.model(start)).size, 10) + 1]
+    with np.errstate(all="ignore"):
+        with suppress(Apart, InputError):  # the first run that is at fault will say so
+            cohort = Cohort(point.recipe, _webs(point, replicates), point.seed, replicates, point.settings, **options)
+        if cohort is None:
+            return _one_by_one(study, point, start, stop)
+        solutions = cohort.solutions
+        columns = [np.arange(start, replicates.stop), solutions.failed, solutions.failures, solutions.runs["steps"]]
+        columns += [*measures.of_all(cohort).T, pa.array(cohort.unsettled().astype(float), mask=cohort.ended_early)]
+    settings = cohort.setting.each() if study.drawn else []
+    columns += [[_draw(point, setting, name) for setting in settings] for name in study.drawn]
+    return pa.Table.from_arrays(columns, schema=schema(measures.names, study.drawn))
+
+
+def _webs(point: Point, replicates: range) -> list[FoodWeb]:
+    if point.source.web is not None:
+        webs = [point.source.web] * len(replicates)
+    else:
+        kept = _kept_webs(point.source, point.seed, point.recipe.variant.needs_levels)
+        webs = [kept.get(replicate) or point.web(replicate) for replicate in replicates]
+        if (len(kept) + len(webs)) * (webs[0].n_links + 60) < KEPT_LINKS:
+            kept.update(zip(replicates, webs, strict=True))
+    if not (point.layers or point.recipe.assembly.relations):
+        return webs
+    return [point.layers.on(web, point.recipe, point.seed, r) for web, r in zip(webs, replicates, strict=True)]
+
+
+@lru_cache(maxsize=2)
+def _kept_webs(source: WebSource, seed: int, needs_levels: bool) -> dict[int, FoodWeb]:
+    """By replicate. Our generators' webs depend on nothing more, and cannot be changed."""
+    return {}
+
+
+def _one_by_one(study: Study, point: Point, start: int, stop: int) -> pa.Table:
+    """The rows of a batch of the first of these replicates."""
+    measures, rows, models, states = study.measures, list[tuple[Any, ...]](), dict[int, Model](), 0
+    arrivals = point.rules.arrivals if point.rules and point.rules.assembly else 0  # each is kept in a run's history
+    while start < stop and states < (RECORDED_STATES if measures.own else BATCH_STATES):
+        try:
+            models[start] = point.model(start)
+            states += max(dynamics_of(models[start]).size, 100) + arrivals
+        except FunctionFailed as error:
+            rows.append(_failed(start, error, measures) + (None,) * len(study.drawn))
+        start += 1
+    with np.errstate(all="ignore"):
+        found = _rows(models, point, measures) if models else []
+    for row in found:
+        rows.append((*row, *(_draw(point, dynamics_of(models[row[0]]).setting, name) for name in study.drawn)))
+    return pa.Table.from_arrays(list(zip(*sorted(rows), strict=True)), schema=schema(measures.names, study.drawn))
 
 
 def reads_of(runs: pa.Table) -> dict[str, str]:
@@ -103,12 +169,12 @@ def _advanced(models: list[Model], point: Point, measures: Measures) -> list[Sim
     return runs
 
 
-def _draw(point: Point, model: Model, column: str) -> float | None:
+def _draw(point: Point, setting: Setting, column: str) -> float | None:
     if column not in point.drawn:
         return None
     name, entry = point.drawn[column]
-    position = 0 if entry is None else point.recipe.values[name].position(model.web, entry)
-    return float(dynamics_of(model).setting.parameters[name][position])
+    position = 0 if entry is None else point.recipe.values[name].position(setting.web, entry)
+    return float(setting.parameters[name][position])
 
 
 def _failed(replicate: int, error: FunctionFailed, measures: Measures) -> tuple[Any, ...]:
