@@ -15,6 +15,7 @@ from typing import Any
 
 import tomli_w
 
+from trophon.analysis.arguments import worker_count
 from trophon.errors import InputError
 from trophon.models import Simulation
 from trophon.report import findings
@@ -28,7 +29,7 @@ from trophon.study.runner import Estimate, Progress, estimate_time, fill
 from trophon.study.spec import Study, StudySource
 from trophon.study.store import Store
 from trophon.study.tables import Scratch, output_folder, replacing, write_csv
-from trophon.study.workers import threads, worker_count
+from trophon.study.workers import threads
 
 
 def run(

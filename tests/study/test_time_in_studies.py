@@ -93,6 +93,8 @@ def test_resistance_and_recovery_of_a_logistic_population():
     found = analysis.recovery(model, t_end=1000)
     assert (found.resistance, found.recovery_time) == pytest.approx((2 / 3, np.log(29.5)), rel=1e-4)
     assert found.distance.idxmax() == 50
+    with pytest.warns(trophon.InputWarning, match="uses full precision"):
+        assert analysis.recovery(model, t_end=1000, precision="fast") == found
     assert np.isnan(analysis.recovery(model, t_end=52).recovery_time)
 
 

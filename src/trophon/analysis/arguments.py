@@ -1,5 +1,6 @@
 """Checks of the arguments that several analyses share."""
 
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -30,6 +31,13 @@ def in_full(settings: Settings) -> Settings:
     rtol = min(settings.rtol, Settings.rtol)
     warn(f'run.precision = "fast" is for studies of many runs. This uses full precision, with rtol = {rtol:g}.')
     return replace(settings, precision="full", rtol=rtol)
+
+
+def worker_count(workers: int | None) -> int:
+    """By default one for each core that this process may use."""
+    if workers is not None:
+        return whole_number("workers", workers, 1, 4096)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def key_of(parameter: object) -> str:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from trophon.analysis.arguments import require_model
+from trophon.analysis.arguments import in_full, require_model
 from trophon.engine.settings import Settings
 from trophon.errors import InputError, RunFailed, warn
 from trophon.models import (
@@ -63,7 +63,7 @@ def recovery(model: Model, *, start: Any = None, **run: Any) -> Recovery:
         run: Any key of a study's `[run]` table.
     """
     x, y = starting_point(require_model(model), start)
-    settings = Schedule.of(recipe_of(model).settings, run).settings_for(model, x)
+    settings = in_full(Schedule.of(recipe_of(model).settings, run).settings_for(model, x))
     if (found := response(model, settings, y)) is None:
         raise InputError(f"recovery {NONE}")
     for message in filter(None, check_timing(model, settings).values()):
@@ -97,7 +97,9 @@ def response(model: Model, settings: Settings, start: np.ndarray) -> Recovery | 
     both = (densities[0] + densities[1]).sum(axis=1)
     distance = np.abs(densities[0] - densities[1]).sum(axis=1) / np.where(both > 0, both, 1)
     back = _back(times, distance, max(LEFT * distance.max(), 100 * settings.rtol))
-    return Recovery(float(1 - distance.max()), max(back - last, 0.0) if last < end else math.nan, times, distance)
+    return Recovery(
+        float(1 - distance.max()), max(back - float(last), 0.0) if last < end else math.nan, times, distance
+    )
 
 
 def _back(times: np.ndarray, distance: np.ndarray, near: float) -> float:

@@ -1,13 +1,12 @@
 """Where tasks run: on local threads, unless `cluster.py` sends them away."""
 
-import os
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-from trophon.inputs.checks import whole_number
+from trophon.analysis.arguments import worker_count
 from trophon.study.spec import Point, Study
 from trophon.study.tasks import run_stretch
 
@@ -16,12 +15,6 @@ from trophon.study.tasks import run_stretch
 class Workers:
     submit: Callable[[Point, int, int], Future]
     count: Callable[[], int]  # asked again and again, since a cluster grows and shrinks
-
-
-def worker_count(workers: int | None) -> int:
-    if workers is not None:
-        return whole_number("workers", workers, 1, 4096)
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @contextmanager

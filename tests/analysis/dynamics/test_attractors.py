@@ -157,3 +157,8 @@ def test_a_starving_species_is_no_survivor_of_a_cycle(t_end):
     rates = {"attack": [1, 0], "carrying_capacity": 3, "mortality": [0, 0.1, 0.01]}
     found = attractor(Model("rosenzweig_macarthur", generate_web("chain"), parameters=rates), t_end=t_end)
     assert (found.kind, found.survivors) == ("cycle", ("s1", "s2"))
+
+
+def test_a_start_leaves_a_varied_initial_value_alone():
+    found = regime_map(pair(), {"initial[s2]": [0, 1], K: [1]}, starts=[{"s1": 0.5}])
+    assert found.table["regime"].tolist() == ["s1: equilibrium", "s1 + s2: equilibrium"]

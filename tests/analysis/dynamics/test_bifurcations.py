@@ -112,6 +112,27 @@ def test_the_curves_of_a_pair_have_their_closed_forms():
     assert table.groupby("kind")["mortality"].agg(["min", "max"]).to_numpy().tolist() == [[0.02, 0.3]] * 2
 
 
+def test_a_mask_picks_the_points_to_trace():
+    diagram = bifurcate(pair(), K, (0.1, 2))
+    is_hopf = diagram.points["kind"] == "hopf"
+    for mask in (is_hopf, is_hopf[::-1], is_hopf.to_numpy()):
+        assert set(bifurcation_curves(diagram, "mortality", (0.099, 0.101), points=mask).table["kind"]) == {"hopf"}
+    with pytest.raises(InputError, match="one for each"):
+        bifurcation_curves(diagram, "mortality", (0.099, 0.101), points=[True])
+
+
+def test_a_parameter_may_be_named_like_a_column_of_the_curves():
+    class Fallow(Part):
+        period, loss = Parameter(default=2), Parameter(default=1)
+
+        def equations(self, m):
+            m.mortality += self.loss / self.period
+
+    curves = bifurcation_curves(bifurcate(alone(Fallow()), "loss", (1, 3)), "period", (1.9, 2.1))
+    assert curves.parameters == ("loss", "parameters.period")
+    assert curves.table["parameters.period"].to_numpy() == pytest.approx(curves.table["loss"])
+
+
 def test_cycles_begin_at_the_hopf_point_and_grow():
     cycles = bifurcate(pair(), K, (0.1, 2.5)).cycles.query("entry == 's1'")
     assert set(cycles["kind"]) == {"cycle"}

@@ -84,9 +84,20 @@ def test_a_torus_point_and_its_curve_agree_with_auto():
     )
 
 
+def test_an_invasion_is_traced_where_consumers_heed_who_is_living():
+    """Under the cull, the resource's mean is K (1 + ln 0.8), and the consumer gains half of that."""
+    values = {"attack": 1, "handling": 0, "efficiency": 0.5, "mortality": [0, 0.1], "preferences": "living"}
+    cull = {"cull": {"every": 1, "multiply": {"s1": 0.8}}}
+    model = Model("rosenzweig_macarthur", chain(2), parameters=values, events=cull)
+    table = bifurcation_curves(bifurcate(model, "mortality[s2]", (0.37, 0.41)), K, (0.99, 1.01)).table
+    assert table["mortality[s2]"].to_numpy() == pytest.approx(table[K] * (1 + np.log(0.8)) / 2, rel=1e-6)
+    assert (table[K].min(), table[K].max()) == (0.99, 1.01)
+
+
 def test_a_yearly_cull_has_its_closed_form():
     """Logistic growth at rate 1, of which a share f is left each year."""
-    diagram = bifurcate(culled(), "events.cull.multiply", (0.1, 0.9))
+    with pytest.warns(InputWarning, match="max_branches has no effect"):
+        diagram = bifurcate(culled(), "events.cull.multiply", (0.1, 0.9), max_branches=1)
     assert diagram.points[["kind", "entering"]].to_numpy().tolist() == [["cycle_transcritical", "x"]]
     assert diagram.points["value"].tolist() == pytest.approx([1 / np.e], rel=1e-7)
     cycles = diagram.cycle_branches.query("present == 'x'")

@@ -1,17 +1,17 @@
 import numpy as np
 import pytest
 
-from trophon import FoodWeb, InputError, Model, RunFailed, analysis, generate_web
+from trophon import FoodWeb, InputError, InputWarning, Model, RunFailed, analysis, generate_web
 from trophon.analysis.experiments.bench import Bench
 from trophon.analysis.experiments.species import _introduced
 
 CHAIN = FoodWeb(["grass", "hare", "lynx", "moss"], [0, 1], [1, 2])
 
 
-def chain(**changes):
+def chain(space=None, **changes):
     """Lotka-Volterra. At equilibrium grass, hare, lynx are 0.8, 0.2, 0.3, and with no lynx 0.2, 0.8."""
     values = {"defence": "none", "attack": 1, "efficiency": 0.5, "mortality": 0.1, "initial": 0.3}
-    return Model("kondoh2007", CHAIN, parameters=values | changes)
+    return Model("kondoh2007", CHAIN, parameters=values | changes, space=space)
 
 
 @pytest.mark.parametrize("extinction", ["remove", "at_end"])
@@ -70,6 +70,11 @@ def test_failed_runs_are_not_extinctions():
         analysis.remove_species(chain(), max_steps=3)
 
 
+def test_a_density_for_a_resident_is_not_ignored_in_silence():
+    with pytest.warns(InputWarning, match="no effect for hare"):
+        analysis.add_species(chain(), "lynx", density={"hare": 0.1}, t_end=1)
+
+
 def test_the_keystone_lets_the_subordinate_live():
     model = analysis.keystone_model()
     effects = analysis.remove_species(model, "keystone").effects.set_index("species")
@@ -80,12 +85,13 @@ def test_the_keystone_lets_the_subordinate_live():
     assert result.in_module == result.in_web == 1 and result.context.empty
 
 
-def test_keystone_context_on_a_chain():
+@pytest.mark.parametrize("space", [None, {"patches": 2}])
+def test_keystone_context_on_a_chain(space):
     # The lynx's effect on grass is 0.6, whatever happens to the moss.
-    result = analysis.keystone_effect(chain(), keystone="lynx", dominant="hare", subordinate="grass", t_end=1000)
+    result = analysis.keystone_effect(chain(space), keystone="lynx", dominant="hare", subordinate="grass", t_end=1000)
     assert [result.in_module, result.in_web] == pytest.approx([0.6, 0.6], abs=1e-4)
     assert result.context.loc["moss", ["distance", "change"]].tolist() == pytest.approx([np.inf, 0], abs=1e-4)
-    starved = chain(**{"mortality[lynx]": 0.9})
+    starved = chain(space, **{"mortality[lynx]": 0.9})
     assert np.isnan(analysis.keystone_effect(starved, keystone="lynx", dominant="hare", subordinate="grass").in_web)
 
 

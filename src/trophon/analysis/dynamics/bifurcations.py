@@ -27,7 +27,7 @@ from trophon.analysis.dynamics.spectrum import NEUTRAL, Spectrum
 from trophon.analysis.dynamics.state_space import StateSpace
 from trophon.analysis.dynamics.tables import community, joined, shown, table
 from trophon.engine.settings import Settings
-from trophon.errors import InputError, RunFailed
+from trophon.errors import InputError, RunFailed, warn
 from trophon.inputs.checks import whole_number
 from trophon.models import Model, dynamics_of
 
@@ -249,6 +249,8 @@ def bifurcate(
     most_cycles = cycles_by_default if max_cycles is None else whole_number("max_cycles", max_cycles, 1)
     max_faces, follow_cycles = whole_number("max_faces", max_faces, 1), follow_cycles or max_cycles is not None
     is_forced, settings = one_period(family), run_settings(model, run)
+    if is_forced and max_branches is not None:
+        warn("max_branches has no effect: a forced model has no equilibria. For its cycles, give max_cycles.")
     warn_of_clock(member := family.at(*family.inside), space := space_of(member))
     roots = [
         (root, float(value))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -21,6 +22,7 @@ from trophon.analysis.dynamics.periodic.stepping import Walk
 from trophon.analysis.dynamics.seasons import period_of, space_of
 from trophon.analysis.dynamics.tables import community, joined, shown, table
 from trophon.errors import InputError
+from trophon.inputs.labels import is_mask
 
 KINDS = ("transcritical", "fold", "hopf")
 
@@ -30,7 +32,7 @@ class BifurcationCurves:
     """Bifurcations in the plane of two parameters.
 
     Attributes:
-        parameters: The two names.
+        parameters: The two names. One that a column already has, such as "period", becomes "parameters.period".
         table: The points along each `curve`, in order, with a column for each parameter; otherwise as
             `Bifurcations.points`.
         notes: Where a curve could not be followed.
@@ -109,7 +111,7 @@ def bifurcation_curves(
         diagram: What `bifurcate` gave.
         parameter: The second parameter.
         range: Its lowest and highest value. The model's own value must lie between them.
-        points: The rows of `diagram.points` to trace; by default all.
+        points: The rows of `diagram.points` to trace, as their numbers or as a mask; by default all.
     """
     if not isinstance(diagram, Bifurcations):
         raise InputError(f"bifurcation_curves needs the result of bifurcate, not {diagram!r}.")
@@ -121,15 +123,27 @@ def bifurcation_curves(
     if one_period(family) != (period_of(diagram._member) is not None):
         raise InputError(f"The diagram is of a model that is not forced. Make it again with {key} other than 0.")
     known = dict(enumerate(diagram._rows))
-    rows = list(known if points is None else points)
+    rows = _chosen_rows(points, len(known))
     if missing := [row for row in rows if row not in known]:
         raise InputError(f"The diagram has {len(known)} points, numbered from 0, so there is no point {missing[0]!r}.")
     tracing, chosen = _Tracing(diagram, family, start), [known[row] for row in rows]
     tracing.of_equilibria([point for point in chosen if isinstance(point, Point) and point.kind in KINDS])
     tracing.of_cycles([point for point in chosen if isinstance(point, CyclePoint) and point.kind in loci.KINDS])
-    first, second = family.keys
+    first, second = tracing.columns
     found = table(tracing.facts, ["curve", "kind", first, second, *FACTS], tracing.states, tracing.show)
     return BifurcationCurves((first, second), found.astype(COLUMN_TYPES), tracing.notes)
+
+
+def _chosen_rows(points: Iterable[int] | None, count: int) -> list[int]:
+    if points is None:
+        return list(range(count))
+    if not is_mask(rows := list(points)):
+        return rows
+    if hasattr(points, "keys"):  # a Series, perhaps of only some of the rows
+        return list(compress(points.keys(), rows))
+    if len(rows) != count:
+        raise InputError(f"points has {len(rows)} truth values, but the diagram has {count} points. Give one for each.")
+    return list(compress(range(count), rows))
 
 
 class _Tracing:
@@ -139,6 +153,7 @@ class _Tracing:
         self.diagram, self.family, self.start = diagram, family, start
         self.member = family.at(family.inside[0], start)
         self.space = space_of(self.member)
+        self.columns = [f"parameters.{key}" if key in ("curve", "kind", *FACTS) else key for key in family.keys]
         self.show = shown(self.member, self.space)
         # Where the diagram's entries are in the state, since a second parameter can add some.
         self.places = [self.member.labels.index(label) for label in diagram._member.labels]
@@ -201,7 +216,7 @@ class _Tracing:
 
     def _add_row(self, origin: Point | CyclePoint, values: np.ndarray, x: np.ndarray, facts: dict[str, object]) -> None:
         entering = self.diagram._member.labels[origin.entry] if origin.entry >= 0 else ""
-        place = dict(zip(self.family.keys, values, strict=True))
+        place = dict(zip(self.columns, values, strict=True))
         self.facts.append({"curve": self.count, "kind": origin.kind, "entering": entering} | place | facts)
         self.states.append(x)
 

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from copy import copy
 from functools import lru_cache
 
 import numpy as np
@@ -37,7 +38,16 @@ class Family:
             for end in ends:
                 changed(model, {key: float(end)})  # refuses a value outside the parameter's own range
         self.inside = self.low + UNROUND * (self.high - self.low)
-        self.at = lru_cache(maxsize=8)(varying(model, dict(zip(self.keys, self.inside.tolist(), strict=True))))
+        member = varying(model, dict(zip(self.keys, self.inside.tolist(), strict=True)))
+        self.at: Callable[..., Model] = lru_cache(maxsize=8)(member)
+
+    def section(self, second: float) -> Family:
+        """Of a family in two parameters, the members at one value of the second."""
+        found = copy(self)
+        found.ranges, found.keys = dict([*self.ranges.items()][:1]), self.keys[:1]
+        found.low, found.high, found.inside = self.low[:1], self.high[:1], self.inside[:1]
+        found.at = lambda first: self.at(first, second)
+        return found
 
     def within(self, value: float) -> bool:
         """Whether a value of the first parameter is clear of its ends, where nothing can be seen to cross."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -13,7 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from trophon.analysis.arguments import key_of, numbers, run_settings
+from trophon.analysis.arguments import key_of, numbers, run_settings, worker_count
 from trophon.analysis.dynamics.attractors import PATIENCE, Attractor, distinct, settle
 from trophon.analysis.dynamics.equilibria import Start, starting_state
 from trophon.analysis.dynamics.faces import Face, Root
@@ -162,7 +161,6 @@ def _survey(
     """The attractors in each cell, and the rows that `summary` makes of them. Orbits are not kept."""
     family = Family(model, {key: (values.min(), values.max()) for key, values in axes.items()})
     settings, patience = run_settings(model, run), whole_number("patience", patience, 1)
-    workers = os.cpu_count() if workers is None else whole_number("workers", workers, 1)
     states = _starts(model, starts)
     warn_of_clock(family.at(*family.high))
 
@@ -176,7 +174,7 @@ def _survey(
         facts = [(*values, a.kind, joined(a.survivors), a.period, a.lyapunov, n, a.failure or "") for a, n in found]
         return facts, [(*values, *row) for row in summary(found)]
 
-    pool = ThreadPoolExecutor(workers)
+    pool = ThreadPoolExecutor(worker_count(workers))
     try:
         cells = list(pool.map(cell, product(*(np.unique(values).tolist() for values in axes.values()))))
     finally:
@@ -186,19 +184,29 @@ def _survey(
 
 
 def _starts(model: Model, starts: Starts) -> Callable[[Model, StateSpace], list[np.ndarray]]:
-    if isinstance(starts, Iterable) and not isinstance(starts, str):
-        space = space_of(without_idle_forcing(model))
-        starts = [row for _, row in starts.iterrows()] if isinstance(starts, pd.DataFrame) else list(starts)
-        if any(np.isscalar(x) for x in starts):
-            raise InputError("starts must be a list of states. For one state, write starts=[state].")
-        if not (given := [dict(zip(model.labels, starting_state(model, space, x), strict=True)) for x in starts]):
-            raise InputError("starts is empty. Give at least one state vector, or a number of starts.")
-        return lambda member, space: [
-            np.array([x.get(label, usual) for label, usual in zip(member.labels, space.initial, strict=True)])
-            for x in given
+    """The states from which to run a member of the model's family."""
+    if not isinstance(starts, Iterable) or isinstance(starts, str):
+        number = whole_number("starts", starts, 1)
+        return lambda _, space: [space.initial] + [with_latecomer(space, turn) for turn in range(1, number)]
+    given = [row for _, row in starts.iterrows()] if isinstance(starts, pd.DataFrame) else list(starts)
+    if not given:
+        raise InputError("starts is empty. Give at least one state vector, or a number of starts.")
+    if any(np.isscalar(start) for start in given):
+        raise InputError("starts must be a list of states. For one state, write starts=[state].")
+    space = space_of(without_idle_forcing(model))
+    states = [dict(zip(model.labels, starting_state(model, space, start), strict=True)) for start in given]
+
+    def of(member: Model, space: StateSpace) -> list[np.ndarray]:
+        """What a start leaves out is the member's own: the grid may vary an initial value, or add entries."""
+        usual = dict(zip(member.labels, space.initial, strict=True))
+        return [
+            starting_state(member, space, start)
+            if isinstance(start, Mapping | pd.Series) and len(start) < len(state)
+            else np.array([state.get(label, x) for label, x in usual.items()])
+            for start, state in zip(given, states, strict=True)
         ]
-    number = whole_number("starts", starts, 1)
-    return lambda _, space: [space.initial] + [with_latecomer(space, turn) for turn in range(1, number)]
+
+    return of
 
 
 def with_latecomer(space: StateSpace, turn: int) -> np.ndarray:

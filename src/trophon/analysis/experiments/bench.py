@@ -48,9 +48,6 @@ class Bench:
             if abs(time / period - round(time / period)) > 1e-9:
                 raise InputError(f"{name} must be a whole number of the forcing's periods of {period:g}, not {time:g}.")
 
-    def indices(self, species: str | Iterable[str]) -> list[int]:
-        return [i for group in self.groups(species).values() for i in group]
-
     def groups(self, species: str | Iterable[str]) -> dict[str, list[int]]:
         """For each name, its populations: several, if there are patches."""
         names = list(species) if np.iterable(species) and not isinstance(species, str) else [species]

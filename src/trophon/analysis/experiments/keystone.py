@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from trophon.analysis.experiments.bench import Bench, distances, effect, without
 from trophon.errors import InputError, RunFailed
 from trophon.models import Model
 from trophon.webs import FoodWeb, modules
+from trophon.webs.layered import local_web
 
 ROLES = ("dominant", "subordinate", "keystone")
 # Half-saturation for both nutrients. The dominant grows at lower levels than any other producer can.
@@ -67,6 +69,8 @@ def keystone_effect(
 ) -> KeystoneEffect:
     """Measure the keystone's effect in its module, in the whole web, and in the web less each other species.
 
+    With patches, a species is removed from all of them, and its density is the sum.
+
     Args:
         model: Any model, such as one from `keystone_model`.
         keystone: The consumer to remove.
@@ -76,27 +80,33 @@ def keystone_effect(
         run: Any key of a study's `[run]` table.
     """
     bench = Bench(model, burn_in, run)
-    module = bench.indices([dominant, subordinate, keystone])
-    others = [i for i in range(model.web.n_species) if i not in module]
+    roles = list(bench.groups([dominant, subordinate, keystone]).values())
+    _, responding, removed = roles
+    module, everyone = list(chain(*roles)), bench.groups(local_web(model.web).names)
+    others = {name: rest for name, group in everyone.items() if (rest := [i for i in group if i not in module])}
 
     def measure(y: np.ndarray) -> float:
-        if not bench.living(y)[module].all():
+        living = bench.living(y)
+        if not all(living[group].any() for group in roles):
             return math.nan
-        return effect(*(bench.run(start).density[module[1]] for start in (y, without(y, module[2:]))))
+        return effect(*(bench.run(start).density[responding].sum() for start in (y, without(y, removed))))
 
     y = bench.settle([])
     in_web, living = measure(y), bench.living(y)
     distance = distances(model.web, living, module)
     rows = []
-    for i in (i for i in others if living[i] and not math.isnan(in_web)):
+    for name, group in others.items():
+        if math.isnan(in_web) or not living[group].any():
+            continue
         try:
-            found, failure = measure(without(y, [i])), None
+            found, failure = measure(without(y, group)), None
         except RunFailed as error:
             found, failure = math.nan, str(error)
-        rows.append((model.web.names[i], distance[i], found, found - in_web, failure))
+        rows.append((name, distance[group].min(), found, found - in_web, failure))
     context = pd.DataFrame(rows, columns=["species", "distance", "effect", "change", "failure"]).set_index("species")
     context = context.astype({"distance": float, "effect": float, "change": float})
-    return KeystoneEffect(measure(bench.settle(others)) if others else in_web, in_web, context)
+    in_module = measure(bench.settle(chain(*others.values()))) if others else in_web
+    return KeystoneEffect(in_module, in_web, context)
 
 
 def _with_roles(web: FoodWeb, seed: int) -> FoodWeb:

@@ -16,7 +16,7 @@ from trophon.engine.supplies import Supplies
 from trophon.equations.domains import ENDS, SPECIES
 from trophon.equations.leaves import Shares
 from trophon.equations.patches import matched
-from trophon.errors import InputError, RunFailed, warn
+from trophon.errors import InputError, RunFailed, listed, warn
 from trophon.inputs.labels import Labels, plain
 from trophon.models import Model, dynamics_of
 from trophon.webs.layered import by_patch, local_web
@@ -96,30 +96,38 @@ def add_species(
         run: Any key of a study's `[run]` table.
     """
     bench = Bench(model, burn_in, run)
-    targets, threshold = bench.groups(species), bench.settings.threshold
+    targets = bench.groups(species)
     _warn_of_stages(model, targets)
-    each = model.initial[: model.web.n_species].tolist()
-    if density is not None:
-        is_one = np.isscalar(density)
-        if is_one:
-            each = [plain(density, "density")] * len(each)
-        elif local_web(model.web) is not model.web and isinstance(table := plain(density, "density"), dict):
-            given = matched(model.web, SPECIES, table, "density")
-            each = [table[given[i]] if i in given else usual for i, usual in enumerate(each)]
-        else:
-            each = Labels(model.web.names).in_order(density, "density", each)
-    arrivals = {i: each[i] for group in targets.values() for i in group}
-    for i, value in arrivals.items():
-        if not (isinstance(value, int | float) and threshold < value < math.inf):
-            raise InputError(
-                f"'{model.web.names[i]}' would arrive at {value}. "
-                f"Give a density above the extinction threshold, {threshold:g}."
-            )
+    arrivals = _arrivals(bench, [i for group in targets.values() for i in group], density)
 
     def introduced(y: np.ndarray, group: list[int]) -> np.ndarray:
         return reduce(lambda y, i: _introduced(model, y, i, arrivals[i]), group, y)
 
     return _experiment(bench, bench.settle(arrivals), targets, introduced, sequence, adding=True)
+
+
+def _arrivals(bench: Bench, newcomers: list[int], density: Any) -> dict[int, float]:
+    """The density at which each newcomer arrives."""
+    web, threshold = bench.model.web, bench.settings.threshold
+    each = usual = bench.model.initial[: web.n_species].tolist()
+    table = None if density is None else plain(density, "density")
+    if np.isscalar(density):
+        each = [table] * len(usual)
+    elif local_web(web) is not web and isinstance(table, dict):
+        given = matched(web, SPECIES, table, "density")
+        each = [table[given[i]] if i in given else value for i, value in enumerate(usual)]
+    elif density is not None:
+        each = Labels(web.names).in_order(density, "density", usual)
+    residents = [name for i, name in enumerate(web.names) if i not in newcomers and each[i] != usual[i]]
+    if residents and isinstance(table, dict) and len(table) < local_web(web).n_species:  # one of all has placeholders
+        warn(f"density has no effect for {listed(residents)}: only the newcomers arrive. Name only those.")
+    for i in newcomers:
+        if not (isinstance(each[i], int | float) and threshold < each[i] < math.inf):
+            raise InputError(
+                f"'{web.names[i]}' would arrive at {each[i]}. "
+                f"Give a density above the extinction threshold, {threshold:g}."
+            )
+    return {i: each[i] for i in newcomers}
 
 
 def _warn_of_stages(model: Model, targets: Mapping[str, list[int]]) -> None:
@@ -200,7 +208,7 @@ def _introduced(model: Model, y: np.ndarray, newcomer: int, density: float) -> n
 
 
 def _log_weight(shares: Shares, states: Mapping[str, np.ndarray], links: np.ndarray, owner: int) -> float:
-    reserve = (
-        states[shares.reserve.name][owner] if shares.reserve is not None and shares.reserve.name in states else -np.inf
-    )
+    reserve = -np.inf
+    if shares.reserve is not None and shares.reserve.name in states:
+        reserve = states[shares.reserve.name][owner]
     return float(np.logaddexp.reduce(states[shares.name][links], initial=reserve))

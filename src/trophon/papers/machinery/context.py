@@ -14,6 +14,7 @@ import pandas as pd
 import tomli_w
 
 from trophon import api
+from trophon.analysis.arguments import worker_count
 from trophon.papers.machinery.rules import Finding
 from trophon.study.cluster import connected
 from trophon.study.identity import release
@@ -21,7 +22,6 @@ from trophon.study.repeats import repeated
 from trophon.study.results import Results, study_of
 from trophon.study.spec import fingerprint
 from trophon.study.tables import output_folder, replacing, write_csv
-from trophon.study.workers import worker_count
 
 T = TypeVar("T")
 Size = Literal["full", "quick", "tiny"]

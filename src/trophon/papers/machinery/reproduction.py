@@ -13,6 +13,7 @@ from typing import Any
 
 import pandas as pd
 
+from trophon.analysis.arguments import worker_count
 from trophon.errors import InputError, suggest
 from trophon.inputs.checks import whole_number
 from trophon.papers.machinery.checking import Checker, Rechecked
@@ -22,7 +23,6 @@ from trophon.papers.machinery.paper import Paper
 from trophon.papers.machinery.rules import WORDS
 from trophon.report.findings import precision
 from trophon.study.tables import output_folder, replacing, write_csv
-from trophon.study.workers import worker_count
 from trophon.webs import FoodWeb, read_web
 
 # Each is a module or folder in papers/ that defines PAPER.

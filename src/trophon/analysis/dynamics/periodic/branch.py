@@ -38,6 +38,10 @@ def met_by(node: Node, invader: int) -> Node:
     shooting = node.shooting
     if not (shooting.space.senses_absence and invader < shooting.space.species and not shooting.space.dry[invader]):
         return node
+    if len(values := node.cycle.values) > 1:  # the equation of a curve in two parameters need not hold for that cycle
+        family = shooting.family.section(values[1])
+        shooting = Shooting(family, shooting.space, shooting.settings, shooting.x, shooting.neutral)
+        node = Node(shooting, node.cycle._replace(values=values[:1]))
     living = copy(shooting)
     living.rest = np.where(np.arange(len(shooting.rest)) == invader, -DEEP, shooting.rest)
     return correct(living, node.cycle, along_first(node.cycle), node, tries=8) or node
@@ -50,12 +54,13 @@ def invasion(node: Node) -> np.ndarray:
     """
     if node.invasion is None:
         shooting = node.shooting
-        node.invasion = found = np.full(shooting.space.size, -np.inf)
+        found = np.full(shooting.space.size, -np.inf)
         if len(entries := np.flatnonzero(shooting.resting)):
             found[entries] = shooting.invasion(node.cycle, entries)
         for entry in entries.tolist():
             if (met := met_by(node, entry)) is not node:
-                (found[entry],) = shooting.invasion(met.cycle, np.array([entry]))
+                (found[entry],) = met.shooting.invasion(met.cycle, np.array([entry]))
+        node.invasion = found
     return node.invasion
 
 
