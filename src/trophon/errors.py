@@ -5,7 +5,8 @@ import shlex
 import subprocess
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 
@@ -31,6 +32,15 @@ def warn(message: str) -> None:
     while frame.f_back and frame.f_globals.get("__name__", "").startswith(("trophon.", "functools", "contextlib")):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, InputWarning, stacklevel=level)
+
+
+@contextmanager
+def prefixed(start: str) -> Iterator[None]:
+    """Says where a fault lies, by putting a table's key or a file's name before its message."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{start}{error}") from error.__cause__
 
 
 def suggest(word: object, choices: Iterable[object]) -> str:

@@ -64,6 +64,11 @@ def _guard() -> Callable[[Expr, Term], Expr]:
     return lambda slope, factor: where(counts(slope), slope * factor, 0)
 
 
+def _extended(path: Path, end: Map, leaf: Expr) -> Path:
+    """A value of the whole web needs no path, unless the end lies in another patch."""
+    return () if leaf.per == WEB and end.crossing is None else (end, *path)
+
+
 def differentiator(held: Callable[[Expr], bool] = lambda _: False) -> Callable[[Expr], Partials]:
     """A function that gives an expression's derivatives in the states and sums that it reads directly.
 
@@ -81,12 +86,8 @@ def differentiator(held: Callable[[Expr], bool] = lambda _: False) -> Callable[[
         if expr.op == "sum" or not expr.args:
             return {(expr, ()): expression(1)}
         if expr.op == "gather":
-            return {
-                (leaf, () if leaf.per == WEB and expr.data.crossing is None else (expr.data, *path)): slope.of(
-                    expr.data
-                )
-                for (leaf, path), slope in partials(expr.args[0]).items()
-            }
+            end, below = expr.data, partials(expr.args[0]).items()
+            return {(leaf, _extended(path, end, leaf)): slope.of(end) for (leaf, path), slope in below}
         if expr.op == "where":
             condition, then, other = expr.args[0], partials(expr.args[1]), partials(expr.args[2])
             return {key: where(condition, then.get(key, 0), other.get(key, 0)) for key in then | other}

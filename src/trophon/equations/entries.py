@@ -10,6 +10,7 @@ from trophon.equations.leaves import Fact
 from trophon.equations.patches import matched
 from trophon.equations.relations import Relation
 from trophon.errors import InputError, suggest
+from trophon.inputs.labels import ends_of
 from trophon.webs import FoodWeb
 from trophon.webs.layered import Landscape, by_patch
 
@@ -28,7 +29,7 @@ def _chosen(per: Domain, label: str, is_read: bool, web: FoodWeb) -> np.ndarray:
         if is_read and not by_patch(web, found).any(axis=1).all():
             raise InputError(f"A part reads '{label}', but each patch sees only its own values. Leave out the patch.")
         return found
-    for spelling in (label, "->".join(end.strip() for end in label.split("->"))):
+    for spelling in (label, "->".join(ends_of(label))):
         if spelling in labels:
             return np.arange(len(labels)) == labels.index(spelling)
     raise InputError(f"A part asks for the {per.name} '{label}', which the web lacks. {suggest(label, labels)}")

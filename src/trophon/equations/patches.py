@@ -10,12 +10,12 @@ from trophon.equations.relations import ROUTE
 from trophon.errors import InputError
 from trophon.inputs.labels import Labels
 from trophon.webs import FoodWeb
-from trophon.webs.layered import Landscape
+from trophon.webs.layered import Landscape, count_patches
 
 
 def copies(web: FoodWeb, per: Domain) -> int:
     """How often a domain's elements are repeated, once for each patch. Routes belong to no one patch."""
-    return len(web.patches.names) if isinstance(web, Landscape) and per is not ROUTE else 1
+    return 1 if per is ROUTE else count_patches(web)
 
 
 def matched(web: FoodWeb, per: Domain, table: Mapping[str, Any], key: str) -> dict[int, str]:

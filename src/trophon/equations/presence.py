@@ -10,7 +10,7 @@ Counts = tuple[Expr, Expr]  # of the terms above 0, and of those below
 
 def is_present(x: Expr) -> Expr | None:
     """`x > 0`, if `x` is made of positive states by sums and products. Terms of both signs are left to rounding."""
-    if x.op == "exp" and x.args[0].op == "coordinate":
+    if _is_positive_state(x):
         return x.args[0] > ZERO
     if (counts := _counts(x)) is None:
         return None
@@ -23,10 +23,14 @@ def is_not_zero(x: Expr) -> Expr | None:
     return where(counts[0] * counts[1], x, counts[0] + counts[1])
 
 
+def _is_positive_state(x: Expr) -> bool:
+    return x.op == "exp" and x.args[0].op == "coordinate"
+
+
 def _counts(x: Expr) -> Counts | None:
     found: dict[Expr, Counts | None] = {}
     nodes = walk([x], lambda e: e.dynamic and e.op != "exp" and not e.is_truth)
-    if not any(e.op == "exp" and e.args[0].op == "coordinate" for e in nodes):
+    if not any(map(_is_positive_state, nodes)):
         return None
     for expr in nodes:
         found[expr] = _of_node(expr, [found.get(arg) for arg in expr.args])
@@ -38,7 +42,7 @@ def _of_node(x: Expr, args: list[Counts | None]) -> Counts | None:
         return x, expression(0)
     if not x.dynamic:
         return x > 0, x < 0
-    if x.op == "exp" and x.args[0].op == "coordinate":
+    if _is_positive_state(x):
         return x.args[0] > ZERO, expression(0)
     match x.op, args:
         case "named", [same]:

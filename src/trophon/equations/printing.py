@@ -20,7 +20,7 @@ from trophon.equations.recursion import remembered
 from trophon.equations.relations import EVERYONE
 from trophon.equations.rewriting import rewriter
 from trophon.equations.system import EMPTY, System
-from trophon.errors import InputError, suggest
+from trophon.inputs.checks import one_of
 
 # An element is () for the web, a letter for a species, (resource, consumer) for a link, and two elements for a pair.
 Element = Any
@@ -43,9 +43,7 @@ class Formula(NamedTuple):
     is_rate: bool = False
 
     def render(self, format: str = "text") -> str:
-        if format not in STYLES:
-            raise InputError(f"format cannot be {format!r}. {suggest(format, STYLES)}")
-        printer, equation, rate, whole = STYLES[format]
+        printer, equation, rate, whole = STYLES[one_of("format", format, STYLES)]
         text = printer().doprint(self.right)
         if self.left is not None:
             text = (rate if self.is_rate else equation) % (printer().doprint(self.left), text)

@@ -103,9 +103,8 @@ class System:
                 reserve = [state.reserve] if state.reserve in found and state.reserve is not None else []
                 budget = total(found[state], state.within) + sum(found[kept] for kept in reserve)
                 scale = where((budget > 0) & (abs(budget - 1) > 1e-12), budget, 1)
-                found |= {state: found[state] / scale.of(state.within)} | {
-                    kept: found[kept] / scale for kept in reserve
-                }
+                found[state] = found[state] / scale.of(state.within)
+                found |= {kept: found[kept] / scale for kept in reserve}
         return found
 
     def terms(self) -> list[Expr]:

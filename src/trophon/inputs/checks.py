@@ -2,9 +2,11 @@
 
 from collections.abc import Callable, Collection, Iterable
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, TypeVar
 
 from trophon.errors import InputError, suggest
+
+T = TypeVar("T")
 
 
 def check_keys(given: Collection[str], known: Collection[str], required: Iterable[str], owner: str) -> None:
@@ -28,10 +30,30 @@ def text(key: str, value: object) -> str:
     return value
 
 
+def one_of(key: str, value: Any, choices: Collection[T]) -> T:
+    """The choice that equals the value."""
+    for choice in choices:
+        if isinstance(value, str | Real) and value == choice:
+            return choice
+    raise InputError(f"{key} cannot be {value!r}. {suggest(value, choices)}")
+
+
 def number(key: str, value: Any, wanted: str, holds: Callable[[Any], bool]) -> float:
     if isinstance(value, bool) or not isinstance(value, Real) or not holds(value):
         raise InputError(f"{key} must be {wanted}, not {value!r}.")
     return float(value)
+
+
+def finite(key: str, value: object) -> float:
+    return number(key, value, "a number", lambda x: abs(x) < 1e100)
+
+
+def from_zero(key: str, value: object) -> float:
+    return number(key, value, "a number of 0 or more", lambda x: 0 <= x < 1e100)
+
+
+def probability(key: str, value: object) -> float:
+    return number(key, value, "a number from 0 to 1", lambda x: 0 <= x <= 1)
 
 
 def positive(key: str, value: object) -> float:

@@ -46,6 +46,11 @@ def is_mask(species: Any) -> bool:
     return has_cells and len(species) > 0 and all(isinstance(cell, bool | np.bool_) for cell in species)
 
 
+def ends_of(label: str) -> list[str]:
+    """Of a link, with or without spaces around its arrow. A species' name is its one end."""
+    return [end.strip() for end in label.split("->")]
+
+
 def _label(label: object) -> str:
     return "->".join(map(str, label)) if isinstance(label, tuple) else str(label)
 
@@ -92,7 +97,7 @@ class Labels:
     def _find(self, label: str) -> int | None:
         if label in self.positions:
             return self.positions[label]
-        ends = [end.strip() for end in label.split("->")]
+        ends = ends_of(label)
         return self.positions.get("->".join(ends), self.positions.get(",".join(ends)))
 
     def matched(self, table: Mapping[str, Any], key: str) -> dict[int, str]:

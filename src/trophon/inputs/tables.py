@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from trophon.errors import short, warn
-from trophon.inputs.labels import plain
+from trophon.inputs.labels import ends_of, plain
 
 
 def split_key(key: str) -> tuple[str, str | None]:
@@ -34,16 +34,12 @@ def entries_of(table: Mapping[str, Any], name: str) -> dict[str, Any]:
 
 def warn_of_twice(table: Mapping[str, Any]) -> None:
     """Of entries that one table gives two values. Between tables, the later one is meant to prevail."""
-
-    def bare(entry: str) -> list[str]:
-        return [end.strip() for end in entry.split("->")]
-
     table = plain(table, "parameters")
     for name, given in table.items():
         if isinstance(given, list) and all(isinstance(entry, str) for entry in given):
             given = dict.fromkeys(given, True)  # a flag, by the species that have it
         for entry, value in entries_of(table, name).items() if is_by_name(given) else ():
-            for other in (other for key, other in given.items() if bare(key) == bare(entry) and other != value):
+            for other in (other for key, other in given.items() if ends_of(key) == ends_of(entry) and other != value):
                 warn(
                     f'parameters.{name} has {short(other)} for {entry}, which is not used: "{name}[{entry}]" = '
                     f"{short(value)} prevails. Keep one of them."

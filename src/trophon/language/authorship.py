@@ -6,7 +6,7 @@ from itertools import combinations
 from trophon.equations.expression import Expr, Term, expression, where
 from trophon.equations.leaves import State
 from trophon.language.builder import Builder
-from trophon.language.part import Option, Part
+from trophon.language.part import Option, Part, is_built_in
 from trophon.language.rates import Rate
 
 
@@ -68,6 +68,6 @@ class Authorship:
 def _own_states(part: Part) -> list[State]:
     """None for a part with options, each form of which may use only some. A subclass may drop what it inherits."""
     kind = type(part)
-    if kind.__module__.startswith("trophon.") or any(isinstance(getattr(kind, name), Option) for name in dir(kind)):
+    if is_built_in(part) or any(isinstance(getattr(kind, name), Option) for name in dir(kind)):
         return []
     return [value for value in (*vars(kind).values(), *vars(part).values()) if isinstance(value, State)]

@@ -291,9 +291,10 @@ class Builder:
             Equation(state, self._starts.get(state, state.initial), *rates) for state, rates in self._changes.items()
         )
         traits = {state.name: state for state in self._changes if state.per in (WEB, SPECIES)}
-        system = System(equations, traits | self._outputs, tuple(self._refusals), self._noise_terms()).rewritten(
-            resolve
-        )
+        system = System(equations, traits | self._outputs, tuple(self._refusals), self._noise_terms())
+        return self._checked(system.rewritten(resolve))
+
+    def _checked(self, system: System) -> System:
         if any(state.data is None for state in system.states):
             raise InputError("A state has no name. Make it an attribute of its part, or pass name=.")
         names = [state.name for state in system.states]

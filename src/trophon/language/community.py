@@ -113,9 +113,8 @@ class Community:
         """Take a link away."""
         ends = self._position(resource, "resource"), self._position(consumer, "consumer")
         if self.eats[ends[::-1]]:
-            self._edits.unlinked[ends] = int(
-                ((self.web.resources == ends[0]) & (self.web.consumers == ends[1])).argmax()
-            )
+            is_it = (self.web.resources == ends[0]) & (self.web.consumers == ends[1])
+            self._edits.unlinked[ends] = int(is_it.argmax())
         elif self._edits.linked.pop(ends, None) is None:
             raise InputError("The web has no link {}->{} to take away.".format(*(self.web.names[i] for i in ends)))
 

@@ -73,6 +73,10 @@ class Preset:
         return replace(self, name=name, parts=[*self.parts, *parts], defaults=merged)
 
 
+def is_built_in(part: Part) -> bool:
+    return type(part).__module__.startswith("trophon.")
+
+
 def check_agreement(parts: Sequence[Part]) -> None:
     """Parts that are added together must not give one parameter two values, since only one could act."""
     said: dict[Any, tuple[str, str]] = {}

@@ -19,7 +19,7 @@ from trophon.equations.system import System
 from trophon.errors import InputError
 from trophon.language.authorship import Authorship
 from trophon.language.builder import Builder, Mode, written
-from trophon.language.part import Option, Part
+from trophon.language.part import Option, Part, is_built_in
 from trophon.language.rates import Rate
 
 Blame = Callable[[Part], AbstractContextManager[Any]]
@@ -29,9 +29,8 @@ def system_of(parts: Sequence[Part], blame: Blame) -> tuple[System, Authorship]:
     """Users' parts write twice, since equations that differ from one time to the next cannot be repeated."""
     for part in parts:
         _check_declarations(part)
-    are_own = any(not type(part).__module__.startswith("trophon.") for part in parts)
     rehearsal = []
-    if are_own:
+    if not all(map(is_built_in, parts)):
         m = _builder(parts, blame)
         rehearsal = [(_write(part, Authorship(m), blame), _content(m)) for part in parts]
     m = _builder(parts, blame)
@@ -77,7 +76,7 @@ def _write(part: Part, authorship: Authorship, blame: Blame) -> bool:
     """Whether Python's or NumPy's shared generator moved meanwhile."""
     title, writer, before = type(part).__name__, copy.copy(part), _generators()
     _name_leaves(writer)
-    with blame(part), nullcontext() if type(part).__module__.startswith("trophon.") else refusing_lookups(Expr):
+    with blame(part), nullcontext() if is_built_in(part) else refusing_lookups(Expr):
         returned = authorship.record(writer)
     items = returned if isinstance(returned, list | tuple) else [returned]
     if any(isinstance(item, Expr | Mapping | Generator) and not isinstance(item, Rate) for item in items):

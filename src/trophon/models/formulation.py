@@ -16,7 +16,8 @@ from trophon.equations.relations import Relation
 from trophon.equations.rewriting import rewriter
 from trophon.equations.signals import autonomous, signals_in
 from trophon.equations.system import System
-from trophon.errors import InputError, suggest
+from trophon.errors import InputError
+from trophon.inputs.checks import one_of
 from trophon.inputs.tables import is_by_name, overlaid
 from trophon.language.parameters import TROPHIC_LEVEL
 from trophon.language.part import Choice, Option, Part, Preset, check_agreement, spelled
@@ -62,10 +63,8 @@ class Selection:
 
     def _choose(self, name: str, option: Option | Choice) -> Any:
         choices = list(option.choices)
-        value = self._given.get(name, choices[0])
-        if not isinstance(value, str | int | float) or value not in choices:
-            raise InputError(f"parameters.{name} cannot be {value!r}. {suggest(value, choices)}")
-        self.offered[name], self.options[name] = option, choices[choices.index(value)]
+        self.offered[name] = option
+        self.options[name] = one_of(f"parameters.{name}", self._given.get(name, choices[0]), choices)
         return self.options[name]
 
     def _configured(self, part: Part) -> Part:

@@ -16,7 +16,7 @@ from trophon.equations.domains import WEB
 from trophon.equations.dynamics import Dynamics
 from trophon.equations.evaluate import Setting
 from trophon.errors import InputError
-from trophon.inputs.checks import whole_number
+from trophon.inputs.checks import from_zero, whole_number
 from trophon.inputs.copies import warn_if_changed
 from trophon.inputs.tables import overlaid, split_key, warn_of_twice
 from trophon.language.part import Part, Preset
@@ -27,7 +27,6 @@ from trophon.models.layers.tables import Layers, check_use
 from trophon.models.recipe import Recipe
 from trophon.models.states import state_vector
 from trophon.models.time.course import Course
-from trophon.models.time.forcing import from_zero
 from trophon.models.time.timeline import Timeline, is_timed
 from trophon.webs import FoodWeb
 from trophon.webs.source import web_source

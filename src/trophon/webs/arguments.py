@@ -1,21 +1,15 @@
 """Checks of the generators' arguments. Each message begins with its key."""
 
 from collections.abc import Callable
+from functools import partial
 from numbers import Integral
 from typing import Any
 
 from trophon.errors import InputError
-from trophon.inputs.checks import flag, number, positive
+from trophon.inputs.checks import flag, number, positive, probability, whole_number
 from trophon.inputs.limits import MAX_GENERATED_SPECIES
 
-
-def _count(key: str, value: object) -> int:
-    most = MAX_GENERATED_SPECIES
-    return int(number(key, value, f"a whole number from 1 to {most:,}", lambda x: 1 <= x <= most and x == int(x)))
-
-
-def _probability(key: str, value: object) -> float:
-    return number(key, value, "a number from 0 to 1", lambda x: 0 <= x <= 1)
+_count = partial(whole_number, lowest=1, highest=MAX_GENERATED_SPECIES)
 
 
 def _span(key: str, value: object) -> tuple[float, float]:
@@ -36,8 +30,8 @@ GENERATOR_ARGUMENTS: dict[str, Callable[[str, Any], Any]] = {
     "species": _count,
     "basal": _count,
     "compartments": _count,
-    "link_probability": _probability,
-    "between_probability": _probability,
+    "link_probability": probability,
+    "between_probability": probability,
     "connectance": lambda key, value: number(key, value, "a number above 0 and below 0.5", lambda x: 0 < x < 0.5),
     "tolerance": lambda key, value: number(key, value, "a number, 0 or more", lambda x: x >= 0),
     "producer_masses": _span,

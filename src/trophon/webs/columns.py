@@ -1,7 +1,6 @@
 """What was measured: named columns of numbers, with one value for each species or for each link."""
 
 import math
-import re
 from collections.abc import Callable, Mapping
 from numbers import Real
 from typing import Any
@@ -11,7 +10,7 @@ import numpy as np
 from trophon.errors import InputError, suggest
 from trophon.inputs.labels import Labels, is_pandas
 from trophon.webs.paths import Floats
-from trophon.webs.readers.words import WEIGHT, word
+from trophon.webs.readers.words import WEIGHT, without_unit, word
 
 Columns = Mapping[str, Floats]
 
@@ -54,7 +53,7 @@ def find_column(columns: Columns, name: str, kind: str) -> Floats:
     ways: list[Callable[[str], bool]] = [
         lambda known: known == name,
         lambda known: word(known) == word(name),
-        lambda known: word(re.sub(r"[(\[].*", "", known)) == word(name),
+        lambda known: without_unit(known) == word(name),
         lambda known: name == "weight" and kind == "link" and word(known) in WEIGHT,
     ]
     for fits in ways:

@@ -9,7 +9,8 @@ from itertools import chain
 from pathlib import Path
 from typing import Literal
 
-from trophon.errors import InputError, listed, suggest, warn
+from trophon.errors import InputError, listed, warn
+from trophon.inputs.checks import one_of
 from trophon.webs.convert import to_networkx
 from trophon.webs.foodweb import FoodWeb
 from trophon.webs.paths import Floats
@@ -41,8 +42,7 @@ def write_web(web: FoodWeb, path: str | os.PathLike[str], *, format: Format | No
         raise InputError(
             f"{path}: cannot write '{path.suffix}'. Use .csv, .graphml, or no suffix for a cheddar folder."
         )
-    if chosen not in _BY_SUFFIX.values():
-        raise InputError(f"format cannot be '{chosen}'. {suggest(chosen, _BY_SUFFIX.values())}")
+    one_of("format", chosen, _BY_SUFFIX.values())
     try:
         if chosen == "csv":
             _write_edge_list(web, path)

@@ -2,12 +2,12 @@
 
 import codecs
 import os
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any, Literal, TypedDict, cast, get_args
 
-from trophon.errors import InputError, suggest
-from trophon.inputs.checks import check_keys, flag, positive, text, whole_number
+from trophon.errors import InputError
+from trophon.inputs.checks import check_keys, flag, one_of, positive, text, whole_number
 
 Orientation = Literal["resource-first", "consumer-first"]
 Layout = Literal["edge_list", "pairs", "lists", "matrix", "square"]
@@ -60,13 +60,7 @@ def checked_options(given: Mapping[str, Any]) -> ReadOptions:
 
 
 def checked_orientation(value: object) -> Orientation:
-    return cast(Orientation, _choice(get_args(Orientation), "orientation", value))
-
-
-def _choice(choices: Collection[str], key: str, value: object) -> str:
-    if text(key, value) not in choices:
-        raise InputError(f"{key} cannot be {value!r}. {suggest(value, choices)}")
-    return str(value)
+    return one_of("orientation", value, get_args(Orientation))
 
 
 def _encoding(key: str, value: object) -> str:
@@ -80,7 +74,7 @@ def _encoding(key: str, value: object) -> str:
 
 def _separator(key: str, value: object) -> str:
     marks = dict(zip("\t;|, ", get_args(Separator), strict=True)) | {"\\t": "tab"}
-    return _choice(get_args(Separator), key, marks.get(text(key, value), value))
+    return one_of(key, marks.get(text(key, value), value), get_args(Separator))
 
 
 def _renaming(key: str, value: object) -> dict[str, str]:
@@ -104,13 +98,13 @@ def _masses(key: str, value: object) -> dict[str, float]:
 
 _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "encoding": _encoding,
-    "decimal": partial(_choice, (".", ",")),
+    "decimal": partial(one_of, choices=(".", ",")),
     "separator": _separator,
-    "layout": partial(_choice, get_args(Layout)),
+    "layout": partial(one_of, choices=get_args(Layout)),
     "skip_lines": partial(whole_number, lowest=0),
-    "match": partial(_choice, get_args(Match)),
+    "match": partial(one_of, choices=get_args(Match)),
     "rename": _renaming,
-    "negatives": partial(_choice, get_args(Negatives)),
+    "negatives": partial(one_of, choices=get_args(Negatives)),
     "interactions": _names,
     "sheet": text,
     "select": text,
@@ -123,7 +117,7 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "drop_unrooted": flag,
     "drop_isolated": flag,
     "masses": _masses,
-    "conflicting_masses": partial(_choice, get_args(MassRule)),
+    "conflicting_masses": partial(one_of, choices=get_args(MassRule)),
     "fill_masses": flag,
     "ignore_masses": flag,
 }

@@ -5,7 +5,7 @@ from statistics import geometric_mean
 
 import numpy as np
 
-from trophon.errors import InputError, listed
+from trophon.errors import InputError, listed, prefixed
 from trophon.webs.foodweb import FoodWeb
 from trophon.webs.options import Orientation
 from trophon.webs.paths import Floats, Mask
@@ -68,10 +68,8 @@ def repaired(draft: Draft, orientation: Orientation) -> FoodWeb:
 
 def _mask(web: FoodWeb, key: str, names: Iterable[str]) -> Mask:
     mask = np.zeros(web.n_species, dtype=bool)
-    try:
+    with prefixed(f"{key}: "):
         mask[[web.index(name) for name in names]] = True
-    except InputError as error:
-        raise InputError(f"{key}: {error}") from None
     return mask
 
 
@@ -90,8 +88,8 @@ def _masses(draft: Draft, web: FoodWeb) -> Floats | None:
     for node, values in draft.masses.items():
         masses[node] = rule(list(values)) if len(values) > 1 else next(iter(values))
     given = draft.options.get("masses") or {}
-    _mask(web, "masses", given)
-    masses[[web.index(name) for name in given]] = list(given.values())
+    with prefixed("masses: "):
+        masses[[web.index(name) for name in given]] = list(given.values())
     return None if np.isnan(masses).all() else masses
 
 
@@ -101,10 +99,8 @@ def _with_filled_masses(draft: Draft, web: FoodWeb) -> FoodWeb:
     missing = np.isnan(masses)
     if not missing.any():
         return web
-    try:
+    with prefixed("fill_masses: "):
         height = web.trophic_levels() - 1
-    except InputError as error:
-        raise InputError(f"fill_masses: {error}") from None
     known = ~missing & ~web.nonliving
     x, y = height[known], np.log10(masses[known])
     slope = np.polyfit(x, y, 1)[0] if x.size and np.ptp(x) >= 0.5 else np.log10(_MASS_RATIO)

@@ -2,8 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +12,8 @@ from numpy.random import Generator
 from trophon.equations.evaluate import Program, Setting
 from trophon.equations.leaves import Parameter
 from trophon.equations.relations import Relation
-from trophon.errors import InputError, WebWarning, listed, suggest
-from trophon.inputs.checks import check_keys, flag, number, text
+from trophon.errors import InputError, WebWarning, listed, prefixed, suggest
+from trophon.inputs.checks import check_keys, finite, flag, probability, text
 from trophon.inputs.labels import Labels, as_list
 from trophon.inputs.limits import MAX_GENERATED_SPECIES, MAX_LINKS, check_limit
 from trophon.models.values import Value
@@ -47,22 +46,12 @@ FORMS = {
 COMMON = ("weights", "drop_disallowed")
 
 
-@contextmanager
-def blaming(key: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{key}.{error}") from None
-
-
 def read_file(table: Mapping[str, Any], base: Path) -> dict[str, Any]:
     """What a file holds, as plain lists that a result folder can keep."""
     file = table["file"] if isinstance(table["file"], os.PathLike) else text("file", table["file"])
     options = {key: table[key] for key in READING if key in table}
-    try:
+    with prefixed("file: "):
         reading = inspect_pairs(base / file, ORIENTATIONS[table["orientation"]], negatives="signed", **options)
-    except InputError as error:
-        raise InputError(f"file: {error}") from None
     for message in reading.warnings:
         if ": negatives." not in message:  # our own option, for which not every file has a use
             warnings.warn(f"{Path(file).name}: {message}", WebWarning, stacklevel=2)
@@ -92,7 +81,7 @@ class RelationTable:
             raise InputError(f"{self.key} must be a table, written [{self.key}], not {table!r}.")
         if len(forms := [key for key in FORMS if key in table]) > 1:
             raise InputError(f"{self.key} has both {forms[0]} and {forms[1]}. Keep one.")
-        with blaming(self.key):
+        with prefixed(f"{self.key}."):
             if not forms:
                 check_keys(table, [*FORMS, "targets", "orientation", "names", *COMMON], (), "a relation")
                 raise InputError("sources is missing. Give sources and targets, a matrix, a file or link_probability.")
@@ -107,13 +96,13 @@ class RelationTable:
             self.table |= read(table) if "file" in table else {}
             self.drops = flag("drop_disallowed", table.get("drop_disallowed", False))
             if "link_probability" in table:
-                number("link_probability", table["link_probability"], "from 0 to 1", lambda p: 0 <= p <= 1)
+                probability("link_probability", table["link_probability"])
 
     @property
     def names(self) -> list[str]:
         """The species that the table itself names, in order."""
         table = self.table
-        with blaming(self.key):
+        with prefixed(f"{self.key}."):
             if "names" in table:
                 found = as_list(table["names"], "names")
             elif isinstance(table.get("matrix"), Mapping):
@@ -124,7 +113,7 @@ class RelationTable:
 
     def pairs(self, web: FoodWeb, relations: list[Relation], streams: Streams) -> Pairs:
         """`relations` are those of this name: two parts may each declare one."""
-        with blaming(self.key):
+        with prefixed(f"{self.key}."):
             if "link_probability" in self.table:
                 found = self._drawn(web, relations, streams(f"[{self.key}]"))
             else:
@@ -174,7 +163,7 @@ class RelationTable:
                 )
             rows, columns = np.repeat(order, len(order)), np.tile(order, len(order))
             cells = [float(cell) if isinstance(cell, bool) else cell for line in lines for cell in line]
-        values = np.array([number("matrix: each cell", x, "a finite number", lambda x: abs(x) < 1e300) for x in cells])
+        values = np.array([finite("matrix: each cell", x) for x in cells])
         ends = (rows, columns) if self.table["orientation"] == "source-first" else (columns, rows)
         return Pairs(*ends, values).among(values != 0)
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from trophon.errors import InputError, suggest
-from trophon.inputs.checks import check_keys, flag, number, positive, whole_number
+from trophon.errors import InputError
+from trophon.inputs.checks import check_keys, flag, from_zero, number, one_of, positive, probability, whole_number
 from trophon.inputs.labels import Labels, as_list
 from trophon.webs.layered import Pairs, Patches
 
@@ -25,9 +25,7 @@ class SpaceTable:
     def __init__(self, table: Mapping[str, Any]) -> None:
         check_keys(table, ["patches", "coordinates", "vary", *JOINING], (), "[space]")
         self.table, self.names = table, _names(table)
-        self.layout = table.get("layout", "complete")
-        if self.layout not in list(LAYOUTS):
-            raise InputError(f"layout cannot be {self.layout!r}. {suggest(self.layout, LAYOUTS)}")
+        self.layout = one_of("layout", table.get("layout", "complete"), LAYOUTS)
         way, own = f"the {self.layout} layout", ("layout", *LAYOUTS[self.layout], *NEAR)
         way, own = ("a list of routes", LISTED) if "routes" in table else (way, own)
         for key in (key for key in JOINING if key in table and key not in own):
@@ -63,10 +61,8 @@ class SpaceTable:
                 columns = whole_number("columns", self.table.get("columns", math.isqrt(n - 1) + 1), 1)
                 joined = (second - first == columns) | ((second - first == 1) & (second % columns > 0))
             case "random":
-                chance = self.table.get("link_probability", 0.5)
-                joined = rng.random(len(first)) < number(
-                    "link_probability", chance, "from 0 to 1", lambda p: 0 <= p <= 1
-                )
+                chance = probability("link_probability", self.table.get("link_probability", 0.5))
+                joined = rng.random(len(first)) < chance
             case _:
                 joined = np.ones(len(first), bool)
         return _both_ways(Pairs(first, second, np.ones(len(first))).among(joined))
@@ -82,7 +78,7 @@ class SpaceTable:
             raise InputError(
                 f"weights has {len(weights)} values for {len(routes)} routes. Give one each, or one in all."
             )
-        weights = [number("weights: each", x, "a number of 0 or more", lambda x: 0 <= x < 1e100) for x in weights]
+        weights = [from_zero("weights: each", x) for x in weights]
         found = Pairs(ends.ravel()[::2], ends.ravel()[1::2], np.array(weights, dtype=float))
         found = found if flag("one_way", self.table.get("one_way", False)) else _both_ways(found)
         seen = set()

@@ -10,9 +10,9 @@ import numpy as np
 from trophon.equations.domains import LINK
 from trophon.equations.expression import walk
 from trophon.equations.relations import Relation
-from trophon.errors import InputError, listed, suggest, warn
+from trophon.errors import InputError, listed, prefixed, suggest, warn
 from trophon.inputs.labels import is_pandas, plain
-from trophon.models.layers.relations import RelationTable, blaming, read_file
+from trophon.models.layers.relations import RelationTable, read_file
 from trophon.models.layers.space import JOINING, SpaceTable
 from trophon.models.recipe import Recipe
 from trophon.models.streams import stream
@@ -32,7 +32,7 @@ class Layers:
         if ROUTES in self.relations:
             raise InputError(f"relations.{ROUTES} is made from the patches. Give the routes in [space].")
         space = _table(space, "space")
-        with blaming("space"):
+        with prefixed("space."):
             self.space = SpaceTable(space) if space else None
 
     def __bool__(self) -> bool:
@@ -57,7 +57,7 @@ class Layers:
                 found[name] = self._default(relations[0], local, declared)
         patches = web.patches if isinstance(web, Landscape) else None
         if self.space:
-            with blaming("space"):
+            with prefixed("space."):
                 patches = self.space.patches(streams("[space]"))
         if patches is None and ROUTES in declared:
             raise InputError("Dispersal needs patches. Add a [space] table, with a line such as patches = 4.")

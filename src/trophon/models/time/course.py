@@ -120,8 +120,8 @@ class Course:
         forcings, setting = self.timeline.by_parameter[name], self.setting.with_signals({TIME.name: times[:, None]})
         tracks, forced = self.tracks(0.0, times[-1], forcings), np.array([self.forced[f] for f in forcings])
         entries = np.flatnonzero(forced.any(axis=0))
-        alike = not any(isinstance(f, Noise) for f in forcings) or len(forced[0]) == 1
-        if alike := alike and bool(forced.all()) and len(set(self.unforced(name))) == 1:
+        share_signals = not any(isinstance(f, Noise) for f in forcings) or len(forced[0]) == 1
+        if alike := share_signals and bool(forced.all()) and len(set(self.unforced(name))) == 1:
             entries = entries[:1]
         some, signals = entries[:most], {}
         for f in forcings:

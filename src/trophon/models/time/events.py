@@ -12,9 +12,9 @@ import numpy as np
 from trophon.engine.solver.records import Jump
 from trophon.equations.domains import SPECIES
 from trophon.equations.patches import matched
-from trophon.errors import InputError, listed
-from trophon.inputs.checks import number, positive
-from trophon.models.time.forcing import check_settings, finite, from_zero, repeats
+from trophon.errors import InputError, listed, prefixed
+from trophon.inputs.checks import check_keys, finite, from_zero, number, positive
+from trophon.models.time.forcing import repeats
 from trophon.webs import FoodWeb
 
 ACTIONS = {"multiply": "multiplied by", "add": "changed by", "set": "set to"}  # in the order in which they act
@@ -41,10 +41,6 @@ class Event:
             key = f"{self.key}.{action}"
             found |= {key: given} if isinstance(given, float) else {f"{key}.{name}": x for name, x in given.items()}
         return found
-
-    @property
-    def first(self) -> float:
-        return self.start if self.every else self.at[0]
 
     def times(self, end: float) -> np.ndarray:
         if self.every:
@@ -76,7 +72,8 @@ class Event:
 
 def read_event(name: str, table: Mapping[str, Any]) -> Event:
     key = f"events.{name}"
-    check_settings(key, table, ("at", "every", "start", "end", *ACTIONS), (), "an event")
+    with prefixed(f"{key}."):
+        check_keys(table, ("at", "every", "start", "end", *ACTIONS), (), "an event")
     if ("at" in table) == ("every" in table) or ("at" in table and {"start", "end"} & set(table)):
         raise InputError(f"{key} needs its times: either `at`, or else `every`, with `start` and `end` if you wish.")
     actions = {action: _amounts(f"{key}.{action}", table[action], action) for action in ACTIONS if action in table}

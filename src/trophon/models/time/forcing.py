@@ -14,8 +14,8 @@ from trophon.equations.elementary import sin
 from trophon.equations.entries import chosen
 from trophon.equations.expression import Expr, expression, named, where
 from trophon.equations.leaves import TIME, Parameter, Signal
-from trophon.errors import InputError, listed, suggest
-from trophon.inputs.checks import check_keys, number, positive
+from trophon.errors import InputError, listed, prefixed, suggest
+from trophon.inputs.checks import check_keys, finite, from_zero, number, one_of, positive
 from trophon.inputs.tables import split_key
 from trophon.models.code.loading import Code
 from trophon.models.time.series import read_series
@@ -46,9 +46,8 @@ class Track(NamedTuple):
 
     def at(self, times: np.ndarray, side: Any = "right") -> np.ndarray:
         rows = (np.searchsorted(self.times, times, side) - 1).clip(0)
-        return self.levels[rows] + (
-            0 if self.slopes is None else self.slopes[rows] * (times - self.times[rows])[:, None]
-        )
+        change = 0 if self.slopes is None else self.slopes[rows] * (times - self.times[rows])[:, None]
+        return self.levels[rows] + change
 
     def between(self, start: float, end: float) -> Track:
         first, stop = np.searchsorted(self.times, [start, end], "right")
@@ -65,14 +64,6 @@ def repeats(key: str, first: float, every: float, end: float, each: int = 1) -> 
             f"Raise {key}.every, or shorten run.t_end."
         )
     return np.minimum(first + every * np.arange(count), end)
-
-
-def finite(key: str, value: object) -> float:
-    return number(key, value, "a number", lambda x: abs(x) < 1e100)
-
-
-def from_zero(key: str, value: object) -> float:
-    return number(key, value, "a number of 0 or more", lambda x: 0 <= x < 1e300)
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,8 +110,8 @@ class Forcing:
     def signal(self, per: Domain) -> Expr:
         return Signal(self.key, WEB, f"s_{self.name}")
 
-    def track(self, start: float, end: float, where: np.ndarray, draw: Draw) -> Track | None:
-        """None for a signal that the equations work out from the time. `where` marks the elements that are forced."""
+    def track(self, start: float, end: float, forced: np.ndarray, draw: Draw) -> Track | None:
+        """None for a signal that the equations work out from the time. `forced` marks the elements that it acts on."""
         return None
 
     @property
@@ -196,7 +187,7 @@ class Press(Forcing):
         starts = repeats(self.key, self.start, self.every, end, 2)
         return np.stack([starts, np.minimum(starts + (self.end - self.start), np.append(starts[1:], np.inf))], axis=1)
 
-    def track(self, start: float, end: float, where: np.ndarray, draw: Draw) -> Track:
+    def track(self, start: float, end: float, forced: np.ndarray, draw: Draw) -> Track:
         times = np.append(-np.inf, self.spans(end))
         return Track(times, self.size * (np.arange(len(times)) % 2.0)[:, None]).between(start, end)
 
@@ -241,7 +232,7 @@ class Series(Forcing):
         slope = Signal(f"{self.key} slope", WEB) if self.between == "linear" else 0
         return Signal(self.key, WEB, f"s_{self.name}", rate=slope)
 
-    def track(self, start: float, end: float, where: np.ndarray, draw: Draw) -> Track:
+    def track(self, start: float, end: float, forced: np.ndarray, draw: Draw) -> Track:
         slopes = np.append(np.diff(self.values) / np.diff(self.times), 0)[:, None] if self.between == "linear" else None
         return Track(self.times, self.values[:, None], slopes).between(start, end)
 
@@ -280,9 +271,9 @@ class Noise(Forcing):
     def signal(self, per: Domain) -> Expr:
         return Signal(self.key, per, f"s_{self.name}")
 
-    def track(self, start: float, end: float, where: np.ndarray, draw: Draw) -> Track:
+    def track(self, start: float, end: float, forced: np.ndarray, draw: Draw) -> Track:
         """First-order autoregressive, and stationary from the start. A longer run begins with the same values."""
-        count, memory = int(where.sum()), self.autocorrelation
+        count, memory = int(forced.sum()), self.autocorrelation
         if self.correlation * (count - 1) < -1 - 1e-12:
             raise InputError(
                 f"{self.key}.correlation cannot be below {-1 / (count - 1):.3g} among {count} values, since they "
@@ -298,8 +289,8 @@ class Noise(Forcing):
 
             drawn[1:] *= math.sqrt(1 - memory**2)
             drawn = lfilter([1], [1, -memory], drawn, axis=0)
-        levels = np.zeros((len(times), len(where)))
-        levels[:, where] = self.sd * drawn
+        levels = np.zeros((len(times), len(forced)))
+        levels[:, forced] = self.sd * drawn
         return Track(times, levels).between(start, end)
 
     @property
@@ -318,19 +309,14 @@ class Noise(Forcing):
 KINDS: dict[str, type[Forcing]] = {"sine": Sine, "press": Press, "series": Series, "noise": Noise}
 
 
-def one_of(key: str, value: Any, choices: Iterable[str]) -> str:
-    if value not in list(choices):
-        raise InputError(f"{key} cannot be {value!r}. {suggest(value, choices)}")
-    return str(value)
-
-
 def read_forcing(name: str, table: Mapping[str, Any], code: Code) -> Forcing:
     key = f"forcing.{name}"
     if "kind" not in table:
         raise InputError(f"{key}.kind is missing. {suggest('', KINDS)}")
     kind = KINDS[one_of(f"{key}.kind", table["kind"], KINDS)]
     needed = ("parameter", "kind", *kind.NEEDS)
-    check_settings(key, table, (*needed, "how", *kind.TAKES), needed, f'kind = "{table["kind"]}"')
+    with prefixed(f"{key}."):
+        check_keys(table, (*needed, "how", *kind.TAKES), needed, f'kind = "{table["kind"]}"')
     targets = table["parameter"] if isinstance(table["parameter"], list) else [table["parameter"]]
     keys = [split_key(target.removeprefix("parameters.")) for target in targets if isinstance(target, str)]
     entries = tuple(dict.fromkeys(entry for _, entry in keys if entry is not None))
@@ -341,10 +327,3 @@ def read_forcing(name: str, table: Mapping[str, Any], code: Code) -> Forcing:
         )
     how = one_of(f"{key}.how", table.get("how", kind.HOW), HOWS)
     return kind(name, keys[0][0], entries, how, *kind.read(key, table, code))
-
-
-def check_settings(key: str, table: Mapping[str, Any], known: tuple[str, ...], needed: Iterable[str], of: str) -> None:
-    try:
-        check_keys(table, known, needed, of)
-    except InputError as error:
-        raise InputError(f"{key}.{error}") from None

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from trophon.errors import InputError, listed, suggest, warn
+from trophon.errors import InputError, listed, prefixed, suggest, warn
 from trophon.inputs.checks import text
 from trophon.inputs.text import decode, read_bytes, unpacked
 from trophon.models.code.loading import Code
@@ -35,10 +35,8 @@ def read_series(key: str, table: Mapping[str, Any], code: Code) -> tuple[np.ndar
     if "file" in table and not {"times", "values"} & set(table):
         names = [text(f"{key}.{name}", table[name]) if name in table else None for name in ("column", "time_column")]
         file = text(f"{key}.file", table["file"])
-        try:
+        with prefixed(f"{key}: {file}: "):
             return _from_file(f"{key}: {file}", _text_of(file, code), *names, str(table.get("origin", "")))
-        except InputError as error:
-            raise InputError(f"{key}: {file}: {error}") from None
     times, values = table.get("times"), table.get("values")
     if times is None and isinstance(values, dict):  # a pandas Series
         times = list(values)
@@ -47,22 +45,20 @@ def read_series(key: str, table: Mapping[str, Any], code: Code) -> tuple[np.ndar
         raise InputError(f"{key} needs two lists, `times` and `values`, or else a `file` and its `column`.")
     if len(times) != len(values):
         raise InputError(f"{key} has {len(times):,} times but {len(values):,} values. Give one value for each time.")
-    try:
+    with prefixed(f"{key}: "):
         return _series(key, times, values, str(table.get("origin", "")))
-    except InputError as error:
-        raise InputError(f"{key}: {error}") from None
 
 
 def _text_of(file: str, code: Code) -> str:
     """It is kept as text with the study, whatever its encoding. Of a workbook, that is the first sheet with cells."""
     if file not in code.texts:
-        data, guesses = unpacked(read_bytes(code.base / file)), list[str]()
+        data = unpacked(read_bytes(code.base / file))
         if data.startswith((XLSX, XLS)):
             sheet, written = next(filter(None, workbook_tables(data).values()), []), io.StringIO()
             csv.writer(written, delimiter="\t", lineterminator="\n").writerows(row.cells for row in sheet)
             code.texts[file] = written.getvalue()
         else:
-            code.texts[file] = decode(data, guesses)
+            code.texts[file] = decode(data, warnings=[])  # a guess of the code page changes no number
     return code.texts[file]
 
 
@@ -126,9 +122,8 @@ def _series(key: str, cells: Sequence[Any], values: Sequence[Any], origin: str) 
     kept, gaps = np.flatnonzero(~np.isnan(numbers)), np.flatnonzero(np.isnan(numbers))
     if len(kept) < 2:
         raise InputError("A series needs at least two values.")
-    if all(
-        PACKED_DATE.fullmatch(str(cells[i])) for i in kept.tolist()
-    ):  # as numbers, they would leap at each month's end
+    if all(PACKED_DATE.fullmatch(str(cells[i])) for i in kept.tolist()):
+        # As numbers, they would leap at each month's end.
         cells, origin = list(map(_unpacked_date, cells)), _unpacked_date(origin)
     if DATE.fullmatch(str(cells[kept[0]])):
         seconds = _dates([str(cell) for cell in cells])

@@ -140,11 +140,8 @@ class Timeline:
                 raise InputError(f"{key}: '{name}' is a choice, and cannot change in time. Name a numeric parameter.")
             if parameter.per == WEB and not all(entry.startswith("@") for entry in forcing.entries):
                 raise InputError(f"{key}: '{name}' is one number for the whole web, so it has no entries by name.")
-            if (
-                isinstance(forcing, Noise)
-                and parameter.per not in (WEB, SPECIES, LINK)
-                and not isinstance(parameter.per, Relation)
-            ):
+            can_be_drawn = parameter.per in (WEB, SPECIES, LINK) or isinstance(parameter.per, Relation)
+            if isinstance(forcing, Noise) and not can_be_drawn:
                 raise InputError(
                     f"{key}: noise is drawn for the web, its species or its links, and '{name}' is per "
                     f'{parameter.per.name}. Draw it yourself, and give it as kind = "series".'

@@ -80,10 +80,8 @@ def _late(model: Model, end: float) -> Iterator[tuple[str, str | None]]:
     timeline, after = model._recipe.timeline, f"but the run ends at {end:g}. Raise run.t_end."
     for forcing in timeline.forcings:
         if isinstance(forcing, Press):
-            yield (
-                forcing.key,
-                f"{forcing.key} starts at t = {forcing.start:g}, {after}" if forcing.start >= end else None,
-            )
+            is_late = forcing.start >= end
+            yield forcing.key, f"{forcing.key} starts at t = {forcing.start:g}, {after}" if is_late else None
         elif isinstance(forcing, Noise) and forcing.correlation:
             is_alone = course_of(model).forced[forcing].sum() < 2
             yield forcing.key, f"{forcing.key}.correlation has no effect on a single value." if is_alone else None

@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from trophon.errors import InputError, suggest
+from trophon.errors import InputError, prefixed, suggest
 from trophon.inputs.text import decode, read_bytes, unpacked
 from trophon.webs.options import ReadOptions
 from trophon.webs.readers.draft import Draft
@@ -94,7 +94,7 @@ def _read_cheddar(draft: Draft, folder: Path) -> Draft:
 
 
 def _join(draft: Draft, path: Path) -> None:
-    try:
+    with prefixed(f"species_table {path}: "):
         content = _opened(path, draft.warnings, draft.options.get("encoding"))
         if isinstance(content, str):
             is_numbered = all(map(str.isdigit, draft.names))
@@ -103,8 +103,6 @@ def _join(draft: Draft, path: Path) -> None:
             names = {*draft.names, *draft.nodes}
             table = max(content.values(), key=lambda t: len(names & {x for row in t for x in row.cells}), default=[])
         read_species_table(draft, table, required=True)
-    except InputError as error:
-        raise InputError(f"species_table {path}: {error}") from None
     draft.notes.append(f"species from {path.name}")
 
 

@@ -149,7 +149,7 @@ def _read_corner(draft: Draft, corner: list[str]) -> None:
 
 def _is_extra(label: str, on_both_axes: bool) -> bool:
     reduced = words.word(label)
-    bare = words.word(re.sub(r"[(\[].*", "", label))  # without its unit
+    bare = words.without_unit(label)
     described = bare in words.ATTRIBUTE or (words.is_mass(reduced) and reduced != "m") or words.is_statistic(label)
     return reduced in words.TOTAL or reduced == "abundance" or label == "(blank)" or (described and not on_both_axes)
 

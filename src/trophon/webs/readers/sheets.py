@@ -1,6 +1,6 @@
 """Files that hold several tables, as workbooks, R's files and JSON do. One is the web, and others describe it."""
 
-from trophon.errors import InputError, listed, suggest
+from trophon.errors import InputError, listed, prefixed, suggest
 from trophon.webs.readers import words
 from trophon.webs.readers.claims import Evidence
 from trophon.webs.readers.draft import Draft
@@ -21,10 +21,8 @@ def read_sheets(draft: Draft, sheets: dict[str, Table]) -> Draft:
     if nodes in beside:
         declare_nodes(draft, beside[nodes])
     draft.used.add("skip_lines")
-    try:
+    with prefixed(f"Sheet '{chosen}': "):
         draft = read_table(draft, [row for row in sheets[chosen] if row.line > (options.get("skip_lines") or -1)])
-    except InputError as error:
-        raise InputError(f"Sheet '{chosen}': {error}") from None
     for name, table in beside.items():
         is_wanted = name == nodes or (evidence[name] < Evidence.LABELS and "species_table" not in options)
         if is_wanted and read_species_table(draft, table, required=name == nodes):

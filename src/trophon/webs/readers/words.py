@@ -112,6 +112,11 @@ def word(text: str) -> str:
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", text).casefold()))
 
 
+def without_unit(header: str) -> str:
+    """The `word` of a header, less anything in brackets at its end."""
+    return word(re.sub(r"[(\[].*", "", header))
+
+
 def parts_of(text: str) -> list[str]:
     """The whole words of a header or a cell."""
     return [part.casefold() for part in _PARTS.findall(text)]
