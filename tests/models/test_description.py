@@ -144,6 +144,16 @@ def test_a_models_own_values_are_shown():
         model.equations("latx")
 
 
+def test_a_presets_entries_are_shown_and_a_column_replaces_the_default():
+    web = FoodWeb(["a", "b", "c"], [0, 1], [1, 2], species_columns={"biomass": [3, 2, 1]})
+    own = PRESETS["berec2010"].extended(**{"searching[c]": False, "mortality[b]": 0.2, "growth[a]": 2})
+    model = Model(own, web, parameters={"initial": {"column": "biomass"}, "growth": 3})
+    shown = {row[0]: row[4] for row in describe(model._recipe).parameters.rows}
+    assert (shown["mortality"], shown["growth"], shown["initial"]) == ("0.5; b: 0.2", "3", "column: biomass")
+    assert "searching[" in model.equations()
+    assert "searching[" in describe(own).typeset()
+
+
 def test_the_command(tmp_path, capsys):
     main(["models"])
     listing = capsys.readouterr().out

@@ -15,7 +15,7 @@ from trophon.equations.expression import Expr, expression
 from trophon.equations.leaves import Parameter
 from trophon.equations.rewriting import rewriter
 from trophon.errors import InputError, suggest
-from trophon.inputs.tables import split_key
+from trophon.inputs.tables import entries_of, is_by_name, is_column, overlaid
 from trophon.language.parameters import ADAPTIVE_FRACTION
 from trophon.language.part import Part, Preset
 from trophon.mechanisms.presets import BEHAVIOURS, PRESETS
@@ -23,7 +23,7 @@ from trophon.models.code.loading import Code
 from trophon.models.formulation import Assembly, Selection
 from trophon.models.recipe import Recipe
 from trophon.models.time.timeline import TIMELESS, Timeline
-from trophon.models.values import DISTRIBUTIONS, allowed
+from trophon.models.values import allowed
 
 if TYPE_CHECKING:
     from trophon.equations.printing import Formula
@@ -87,14 +87,15 @@ def describe(
 ) -> Description:
     """A preset or a part (also by name, or as "file.py:name") under some options, or a recipe with its own values."""
     if isinstance(subject, Recipe):
-        return _describe(subject.preset, subject.assembly, subject.given, subject.timeline)
+        selection = Selection(subject.preset, subject.added, subject.given)
+        return _describe(subject.preset, selection, subject.assembly, subject.given, subject.timeline)
     found = Code().find("model", subject, PRESETS | BEHAVIOURS) if isinstance(subject, str) else subject
     preset, parts = (found, ()) if isinstance(found, Preset) else (HOST, Code().parts([found]))
-    assembly = Assembly(Selection(preset, parts, options or {}))
+    assembly = Assembly(selection := Selection(preset, parts, options or {}))
     for key in options or ():
         if key not in assembly.options:
             raise InputError(f"'{key}' is not an option of this model. {suggest(key, assembly.options)}")
-    description = _describe(preset, assembly, {})
+    description = _describe(preset, selection, assembly, {})
     if not parts:
         return description
     name = subject if isinstance(subject, str) else type(parts[0]).__name__
@@ -117,19 +118,11 @@ def read_options(words: Iterable[str]) -> dict[str, Any]:
 
 
 def _describe(
-    preset: Preset, assembly: Assembly, given: Mapping[str, Any], timeline: Timeline = TIMELESS
+    preset: Preset, selection: Selection, assembly: Assembly, given: Mapping[str, Any], timeline: Timeline = TIMELESS
 ) -> Description:
     from trophon.equations.printing import Formula, Notation
 
-    values = {name: given.get(name, default) for name, default in assembly.defaults.items()}
-    entries: dict[str, dict[str, Any]] = {name: {} for name in values}
-    for key, value in given.items():
-        name, entry = split_key(key)
-        if entry is not None:
-            entries[name][entry] = value
-        elif name in values and _is_table(value):  # it sets some entries, and leaves the default to the rest
-            entries[name] |= value
-            values[name] = assembly.defaults[name]
+    values, entries = _values(selection, assembly, given)
 
     def everyone(expr: Expr) -> Expr:
         """Switches that say which species take part only clutter the equations while all do."""
@@ -170,6 +163,19 @@ def _describe(
     )
 
 
+def _values(
+    selection: Selection, assembly: Assembly, given: Mapping[str, Any]
+) -> tuple[dict[str, Any], dict[str, dict[str, Any]]]:
+    """Each parameter's value for all, and the entries by name that lie over it, whether given or the preset's."""
+    table = overlaid(selection.defaults | assembly.defaults, given)
+    values, entries = {}, {}
+    for name, parameter in assembly.parameters.items():
+        layers = parameter.default, table[name]
+        values[name] = next((layer for layer in reversed(layers) if not is_by_name(layer)), None)
+        entries[name] = (table[name] if is_by_name(table[name]) else {}) | entries_of(table, name)
+    return values, entries
+
+
 def _about(part: type[Part]) -> str:
     return inspect.cleandoc(part.__doc__ or "").partition("\n\n")[0].replace("\n", " ")
 
@@ -179,13 +185,9 @@ def _range(parameter: Parameter) -> str:
     return re.sub(r"at least (\S+) and at most", r"\1 to", words).replace("at least", "from")
 
 
-def _is_table(value: Any) -> bool:
-    return isinstance(value, Mapping) and not (len(value) == 1 and next(iter(value)) in DISTRIBUTIONS)
-
-
 def _written(value: Any) -> str:
     if isinstance(value, Mapping):
-        if _is_table(value):
+        if is_column(value):
             return "; ".join(f"{name}: {_written(item)}" for name, item in value.items())
         return "".join(f"{name}({_written(numbers)[1:-1]})" for name, numbers in value.items())
     if isinstance(value, list | tuple | np.ndarray):
