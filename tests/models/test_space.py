@@ -178,6 +178,27 @@ def test_faults(space, parameters, message):
         pair(space, parameters)
 
 
+def test_what_is_set_for_every_patch_clashes_with_a_change_in_one():
+    def series(entry):
+        return {"parameter": f"mortality[{entry}]", "kind": "series", "times": [0, 1], "values": [0.3, 0.3]}
+
+    with pytest.raises(InputError, match=r"forcing\.a and forcing\.b both set mortality"):
+        pair(forcing={"a": series("C@north"), "b": series("C")})
+    with pytest.raises(InputError, match=r"events\.e\.set undoes"):
+        pair(events={"e": {"at": 1, "set": {"C": 0.3}, "add": {"C@north": 1}}})
+    apart = {"a": series("C@north"), "b": series("C@south")}
+    pair(forcing=apart, events={"e": {"at": 1, "set": {"C@north": 0.3}, "add": {"C": 1}, "multiply": 2}})
+
+
+def test_a_consumer_that_lost_its_last_link_is_no_producer_in_patches():
+    def starve(community, rng):
+        community.unlink("R", "C")
+
+    run = simulate(pair(None, {}, []), start=0.5, assembly={"rule": starve, "arrivals": 1, "every": 1})
+    model = Model("rosenzweig_macarthur", run.model.web, space=TWO)
+    assert model.derivative([0.5] * 4) == pytest.approx([0.25, -0.05] * 2)
+
+
 def test_what_cannot_act_is_said():
     with pytest.raises(InputError, match="names a patch, but the model has none"):
         pair(None, {"growth[R@south]": 2}, [])

@@ -95,6 +95,8 @@ def in_patches(local: Layered, patches: Patches) -> Landscape:
     )
     web = object.__new__(Landscape)
     vars(web).update(local=local, patches=patches, relations=relations)
+    # In a web that has changed, the links no longer tell who is a producer.
+    web.__setstate__({"basal": np.tile(local.basal, copies), "producers": np.tile(local.producers, copies)})
     FoodWeb.__init__(
         web,
         web.everywhere(local.names),

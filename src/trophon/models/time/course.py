@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
 from functools import cached_property, partial
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -107,8 +108,11 @@ class Course:
     def check(self) -> None:
         """All that can be told before the length of a run is known."""
         for event in self.timeline.events:
-            event.changes(self.web)
-        for forcings in self.timeline.by_parameter.values():
+            event.check(self.web)
+        for name, forcings in self.timeline.by_parameter.items():
+            for one, other in combinations((forcing for forcing in forcings if forcing.how == "set"), 2):
+                if (self.forced[one] & self.forced[other]).any():
+                    raise InputError(f'{one.key} and {other.key} both set {name}. Give one of them how = "add".')
             self._check_range(forcings, max(forcing.horizon for forcing in forcings))
 
     def unforced(self, name: str) -> np.ndarray:

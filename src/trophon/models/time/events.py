@@ -51,11 +51,24 @@ class Event:
         """The jumps of one occurrence, but for their time."""
         found = []
         for action, given in self.actions.items():
-            values = dict.fromkeys(web.names, given) if isinstance(given, float) else given
-            for entry, label in matched(web, SPECIES, values, f"{self.key}.{action}").items():
-                x = values[label]
+            for entry, label in self._reached(web, action).items():
+                x = given if isinstance(given, float) else given[label]
                 found.append((0, entry, *{"multiply": (x, 0), "add": (1, x), "set": (0, x)}[action]))
         return np.array(found, Jump.dtype)
+
+    def check(self, web: FoodWeb) -> None:
+        """A number for all species, or for all patches, may well have exceptions that are set."""
+        reached = {action: self._reached(web, action) for action in self.actions}
+        is_set = reached.pop("set", {})
+        for action, labels in reached.items():
+            if set(labels.values()) - {label for entry, label in labels.items() if entry not in is_set}:
+                raise InputError(f"{self.key}.set undoes what {self.key}.{action} does to the same species. Keep one.")
+
+    def _reached(self, web: FoodWeb, action: str) -> dict[int, str]:
+        """The label that holds for each species that an action changes, or "" if it has one number for all."""
+        if isinstance(given := self.actions[action], float):
+            return dict.fromkeys(range(web.n_species), "")
+        return matched(web, SPECIES, given, f"{self.key}.{action}")
 
     @property
     def words(self) -> str:
@@ -79,11 +92,6 @@ def read_event(name: str, table: Mapping[str, Any]) -> Event:
     actions = {action: _amounts(f"{key}.{action}", table[action], action) for action in ACTIONS if action in table}
     if not actions:
         raise InputError(f"{key} does nothing. Add multiply, add or set, as in multiply = {{ hare = 0.5 }}.")
-    if "set" in actions:
-        for other in set(actions) - {"set"}:
-            one, two = actions["set"], actions[other]
-            if isinstance(one, float) or (isinstance(two, dict) and set(one) & set(two)):
-                raise InputError(f"{key}.set undoes what {key}.{other} does to the same species. Keep one.")
     if "every" in table:
         every = positive(f"{key}.every", table["every"])
         start = from_zero(f"{key}.start", table.get("start", every))

@@ -146,10 +146,6 @@ class Timeline:
                     f"{key}: noise is drawn for the web, its species or its links, and '{name}' is per "
                     f'{parameter.per.name}. Draw it yourself, and give it as kind = "series".'
                 )
-            for other in self.forcings[: self.forcings.index(forcing)]:
-                overlap = not (forcing.entries and other.entries) or set(forcing.entries) & set(other.entries)
-                if forcing.how == "set" and other.parameter == name and overlap:
-                    raise InputError(f'{other.key} and {forcing.key} both set {name}. Give one of them how = "add".')
 
     def sentences(self) -> Iterator[str]:
         for forcing in self.forcings:
