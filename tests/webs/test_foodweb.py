@@ -134,3 +134,22 @@ def test_conversions_refuse_what_they_could_misread():
         webs.from_networkx(nx.path_graph(3), orientation="resource-first")
     with pytest.raises(InputError, match="rows are numbered"):
         webs.from_pandas(pd.DataFrame({"a": [0, 0], "b": [1, 0]}), orientation="resource-first")
+
+
+def test_a_graph_says_what_it_loses():
+    graph = nx.DiGraph([("a", "b", {"weight": 0}), ("a", "c", {"weight": 2})])
+    graph.nodes["a"]["mass"] = -1
+    with pytest.warns(webs.WebWarning) as said:
+        assert webs.from_networkx(graph, orientation="resource-first").link_names == ("a->c",)
+    assert ["a to b" in str(one.message) for one in said] == [True, False]
+    assert "count as missing" in str(said[1].message)
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [("web.graphml", {"resource_column": "x", "consumer_column": "y"}), ("folder", {"sheet": "x"})],
+)
+def test_an_option_for_another_kind_of_file_is_reported(tmp_path, name, options):
+    write_web(generate_web("chain"), tmp_path / name)
+    with pytest.warns(webs.WebWarning, match=f"not used: {next(iter(options))}"):
+        read_web(tmp_path / name, **options)

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from trophon.errors import InputError, suggest, warn
+from trophon.errors import InputError, WebWarning, suggest, warn
 from trophon.inputs.labels import aligned, is_pandas
 from trophon.inputs.limits import MAX_LINKS, check_limit
 from trophon.webs.columns import Columns
@@ -137,7 +138,10 @@ def from_networkx(graph: networkx.DiGraph, *, orientation: Orientation) -> FoodW
     draft = Draft({})
     read_graph(draft, graph)
     draft.separate_namesakes()
-    return repaired(draft, checked_orientation(orientation))
+    web = repaired(draft, checked_orientation(orientation))
+    for message in draft.warnings:
+        warnings.warn(message, WebWarning, stacklevel=2)
+    return web
 
 
 def _ordered(first: Indices, second: Indices, orientation: Orientation) -> tuple[Indices, Indices]:

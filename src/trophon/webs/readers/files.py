@@ -17,7 +17,16 @@ from trophon.webs.readers.species_tables import numbered_names, read_species_tab
 from trophon.webs.readers.tables import Table, plain_table
 from trophon.webs.readers.workbooks import XLS, XLSX, workbook_tables
 
-_FOR_SOME_FILES = ("layout", "separator", "skip_lines", "negatives", "interactions", "select")
+_FOR_SOME_FILES = (
+    "layout",
+    "separator",
+    "skip_lines",
+    "negatives",
+    "interactions",
+    "select",
+    "sheet",
+    "resource_column",
+)
 
 
 def read_draft(path: Path, options: ReadOptions) -> Draft:

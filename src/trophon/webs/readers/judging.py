@@ -157,7 +157,7 @@ def _attempts(start: Draft, claims: list[tuple[Claim, str | None]], regular: str
     for claim, separator in claims:
         attempt = Attempt(claim, separator, draft := deepcopy(start))
         draft.notes += [f"text separated by {separator}s"] if separator else []
-        draft.used.add("layout")
+        draft.used |= {"layout", "resource_column"}
         try:
             claim.read(draft)
         except InputError as error:

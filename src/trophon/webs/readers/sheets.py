@@ -20,7 +20,7 @@ def read_sheets(draft: Draft, sheets: dict[str, Table]) -> Draft:
     nodes = chosen.replace("trophic.links", "nodes")
     if nodes in beside:
         declare_nodes(draft, beside[nodes])
-    draft.used.add("skip_lines")
+    draft.used |= {"sheet", "skip_lines"}
     with prefixed(f"Sheet '{chosen}': "):
         draft = read_table(draft, [row for row in sheets[chosen] if row.line > (options.get("skip_lines") or -1)])
     for name, table in beside.items():
