@@ -4,6 +4,7 @@ equations, or from closed forms."""
 import numpy as np
 import pandas as pd
 import pytest
+from mechanisms.payoffs import Payoffs
 from models.combinations import SETTINGS
 
 from trophon import FoodWeb, InputError, InputWarning, Model, generate_web, simulate
@@ -56,7 +57,7 @@ def test_zero_weights_change_nothing(behaviour):
     assert zero.derivative(zero.initial) == pytest.approx(plain.derivative(plain.initial), rel=1e-13, abs=1e-16)
 
 
-class Residents:
+class Residents(Payoffs):
     """One individual's growth among residents, beside all four layers. Matrices are [source or resource, target]."""
 
     def __init__(self, behaviours):
@@ -89,16 +90,6 @@ class Residents:
         net = self.web.producers * p["growth"] * my_left * (1 + felt["facilitation"]) * (1 - X) + gain
         net -= p["metabolic_rate"]
         return net - self.web.producers * np.minimum(felt["space_competition"], 1) * np.maximum(net, 0) - loss
-
-    def slopes(self, trait, owners, **options):
-        def at(entry, change):
-            values = self.states[trait] + change * (np.arange(len(owners)) == entry)
-            return self.growth(self.states | {trait: values}, **options)[owners[entry]]
-
-        return np.array([at(entry, 1e-6) - at(entry, -1e-6) for entry in range(len(owners))]) / 2e-6
-
-    def above_mean(self, trait, owners, payoff):
-        return payoff - np.bincount(owners, self.states[trait] * payoff)[owners]
 
 
 @pytest.mark.parametrize("defence", ["specific_defence", "general_defence"])

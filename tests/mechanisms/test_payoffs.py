@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from mechanisms.payoffs import Payoffs
 
 import trophon
 
@@ -9,7 +10,7 @@ ATTACK, HANDLING, EFFICIENCY, MORTALITY, HILL, COST, STOPPED = 1.3, 0.4, 0.5, 0.
 OVERLAP, GROWTH, YIELD = np.array([[1, 0.3], [0.2, 0.05]]), np.array([1, 0.04]), np.array([1, 0.01])
 
 
-class Community:
+class Community(Payoffs):
     """Search image, one defence and modes, on a web with cannibals. Matrices are [resource, consumer]."""
 
     def __init__(self, seed, defence, gradient="individual"):
@@ -46,16 +47,6 @@ class Community:
         loss = OVERLAP.T @ hunters @ on_me.T * X ** (HILL - 1)
         net = basal * (GROWTH[:, None] * my_left - self.shares * X) - ~basal * MORTALITY + YIELD[:, None] * gain - loss
         return (self.shares * net).sum(axis=0)
-
-    def slopes(self, trait, owners, **options):
-        def at(entry, change):
-            values = self.states[trait] + change * (np.arange(len(owners)) == entry)
-            return self.growth(self.states | {trait: values}, **options)[owners[entry]]
-
-        return np.array([at(entry, 1e-6) - at(entry, -1e-6) for entry in range(len(owners))]) / 2e-6
-
-    def above_mean(self, trait, owners, payoff):
-        return payoff - np.bincount(owners, self.states[trait] * payoff)[owners]
 
 
 @pytest.mark.parametrize("seed", range(4))
