@@ -136,6 +136,12 @@ def test_conversions_refuse_what_they_could_misread():
         webs.from_pandas(pd.DataFrame({"a": [0, 0], "b": [1, 0]}), orientation="resource-first")
 
 
+def test_a_frame_says_that_rows_of_no_weight_are_links():
+    frame = pd.DataFrame({"resource": ["a", "a"], "consumer": ["b", "c"], "weight": [0, 2]})
+    with pytest.warns(webs.WebWarning, match=r"weight is 0: a->b\."):
+        assert webs.from_pandas(frame).n_links == 2
+
+
 def test_a_graph_says_what_it_loses():
     graph = nx.DiGraph([("a", "b", {"weight": 0}), ("a", "c", {"weight": 2})])
     graph.nodes["a"]["mass"] = -1

@@ -21,7 +21,7 @@ from trophon.webs.paths import Floats, Indices
 from trophon.webs.readers.draft import Draft
 from trophon.webs.readers.graphs import read_graph
 from trophon.webs.readers.tables import cell_text
-from trophon.webs.readers.words import is_measurement
+from trophon.webs.readers.words import WEIGHT, is_measurement, word
 from trophon.webs.repairs import repaired
 
 if TYPE_CHECKING:
@@ -94,7 +94,13 @@ def from_pandas(
                 draft.link(*nodes)
                 for name, values in measured.items():
                     draft.link_columns[name].add(tuple(nodes), values[i] if np.isfinite(values[i]) else np.nan)
-        return draft.web("resource-first")
+        web = draft.web("resource-first")
+        for name, column in web.link_columns.items():
+            if word(name) in WEIGHT:
+                zeros = (web.link_names[i] for i in np.flatnonzero(column == 0))
+                draft.warn(f"These rows are links, though their {name} is 0", zeros, "Leave out any that are not.")
+        _pass_on_warnings(draft)
+        return web
     first = checked_orientation(orientation).removesuffix("-first")
     if {frame.index.name, frame.columns.name} == {"resource", "consumer"} and frame.index.name != first:
         warn(f'The rows are labelled {frame.index.name}, but orientation="{orientation}" reads them as {first}s.')
@@ -139,9 +145,13 @@ def from_networkx(graph: networkx.DiGraph, *, orientation: Orientation) -> FoodW
     read_graph(draft, graph)
     draft.separate_namesakes()
     web = repaired(draft, checked_orientation(orientation))
-    for message in draft.warnings:
-        warnings.warn(message, WebWarning, stacklevel=2)
+    _pass_on_warnings(draft)
     return web
+
+
+def _pass_on_warnings(draft: Draft) -> None:
+    for message in draft.warnings:
+        warnings.warn(message, WebWarning, stacklevel=3)
 
 
 def _ordered(first: Indices, second: Indices, orientation: Orientation) -> tuple[Indices, Indices]:

@@ -288,6 +288,12 @@ def test_a_bad_event_gets_one_message(event, message):
         pair(events={"e": event})
 
 
+def test_times_and_values_are_matched_by_their_labels():
+    times, values = pd.Series({"a": 0, "b": 5, "c": 10}), pd.Series({"c": 3, "b": 2, "a": 1})
+    labelled, listed = (pair(forcing={"f": f}) for f in (series(times, values), series([0, 5, 10], [1, 2, 3])))
+    assert labelled.derivative(listed.initial, 1).tolist() == listed.derivative(listed.initial, 1).tolist()
+
+
 def test_presses_that_never_meet_are_not_added_up():
     forcing = {"a": press(size=-0.08, start=1, end=2), "b": press(size=-0.08, start=2, end=3)}
     assert pair(forcing=forcing).derivative([0, 1], 2)[1] == pytest.approx(-0.02)

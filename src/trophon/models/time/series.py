@@ -40,6 +40,8 @@ def read_series(key: str, table: Mapping[str, Any], code: Code) -> tuple[np.ndar
     times, values = table.get("times"), table.get("values")
     if times is None and isinstance(values, dict):  # a pandas Series
         times = list(values)
+    elif isinstance(times, dict) and isinstance(values, dict) and times.keys() == values.keys():
+        values = {label: values[label] for label in times}
     times, values = (list(given.values()) if isinstance(given, dict) else given for given in (times, values))
     if not (isinstance(times, list) and isinstance(values, list)) or {"file", "column", "time_column"} & set(table):
         raise InputError(f"{key} needs two lists, `times` and `values`, or else a `file` and its `column`.")
