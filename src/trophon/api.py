@@ -13,22 +13,21 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-import tomli_w
-
 from trophon.analysis.arguments import worker_count
 from trophon.errors import InputError
-from trophon.models import Simulation
 from trophon.report import findings
 from trophon.report.check import Check
 from trophon.report.page import write_report
 from trophon.study.check import compare
 from trophon.study.cluster import cluster
+from trophon.study.export import write_run, write_tables
 from trophon.study.folder import open_for
-from trophon.study.results import Results, precision_of, single_run, standalone, study_of, write_run, write_tables
+from trophon.study.reading import StudySource
+from trophon.study.results import Results, precision_of, single_run, study_of
 from trophon.study.runner import Estimate, Progress, estimate_time, fill
-from trophon.study.spec import Study, StudySource
+from trophon.study.spec import Study
 from trophon.study.store import Store
-from trophon.study.tables import Scratch, output_folder, replacing, write_csv
+from trophon.study.tables import Scratch, write_csv
 from trophon.study.workers import threads
 
 
@@ -114,22 +113,6 @@ def check(
     except InputError as error:  # the verdict may have taken hours
         warnings.warn(f"check.csv does not hold this check. {error}", stacklevel=2)
     return found
-
-
-def export_run(results: Results, point: int, replicate: int, out: Path) -> Simulation:
-    """Replay a run into a folder of its own: its trajectory, and a study file that needs nothing else."""
-    simulation = results.replay(point, replicate)
-    table, files = standalone(results, point, replicate)
-    files["study.toml"], folder = tomli_w.dumps(table), output_folder(out)
-    is_repeat = all((folder / name).exists() and (folder / name).read_text("utf-8") == files[name] for name in files)
-    for name in () if is_repeat else (*files, "trajectory.csv", "final.csv", "changes.csv"):
-        if (folder / name).exists():
-            raise InputError(f"{folder} already has a '{name}'. Choose another --out.")
-    for name, text in files.items():
-        with replacing(folder / name) as temporary:
-            temporary.write_text(text, encoding="utf-8")
-    write_run(simulation, folder)
-    return simulation
 
 
 class _Terminated(BaseException):

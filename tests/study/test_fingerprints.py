@@ -11,7 +11,7 @@ import pytest
 
 import trophon
 from trophon.parts import Part
-from trophon.study import corrections, identity, spec, store, sweep
+from trophon.study import corrections, identity, reading, store, sweep
 
 FILES = {
     "study.toml": """model = "own.py:model"
@@ -135,7 +135,7 @@ def test_an_empty_list_is_a_change_even_where_only_the_spelling_tells(tmp_path):
 
 def test_a_new_table_is_in_the_fingerprint_unasked(tmp_path, monkeypatch):
     monkeypatch.setattr(sweep, "TABLES", (*sweep.TABLES, "tides"))
-    monkeypatch.setattr(spec, "KEYS", (*spec.KEYS, "tides"))
+    monkeypatch.setattr(reading, "KEYS", (*reading.KEYS, "tides"))
     run(SMALL, tmp_path)
     run(SMALL | {"tides": {}}, tmp_path)
     with pytest.raises(trophon.InputError, match=r"tides\.height differs"):

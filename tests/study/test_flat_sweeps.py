@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 import trophon
+from trophon import InputError
+from trophon.study.spec import Study
 
 PAIR = trophon.FoodWeb(["a", "b"], resources=["a"], consumers=["b"])
 RATES = {"parameters.mortality": [0.1, 0.15]}
@@ -39,3 +41,8 @@ def test_a_sweep_that_acts_is_silent_and_its_results_cannot_be_altered():
     with pytest.warns(trophon.InputWarning, match="gives a copy"):
         results.study["run"]["t_end"] = 5
     assert results.study["run"]["t_end"] == 1
+
+
+def test_a_key_that_is_swept_in_two_spellings_is_refused():
+    with pytest.raises(InputError, match="varied twice"):
+        Study({"sweep": {"web": {"species": [2, 3]}, "web.species": [4]}})

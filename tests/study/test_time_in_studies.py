@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 import trophon
 from trophon import FoodWeb, InputError, InputWarning, Model, analysis, plot, simulate
-from trophon.api import export_run
+from trophon.study.export import export_run
 from trophon.study.spec import Study
 
 EXAMPLES = Path(__file__).parents[2] / "examples"

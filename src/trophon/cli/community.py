@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from cyclopts import Parameter
 
+from trophon.cli.shared import model_in, write_plots, write_tables
 from trophon.errors import InputError, printable
 
 if TYPE_CHECKING:
@@ -46,13 +45,16 @@ def stability(
         seed: Fixes the draws.
     """
     from trophon import analysis
+    from trophon.report.plots import community as plot
 
     given = {"self_regulation": self_regulation, "efficiency": efficiency, "donor_control": donor_control}
     values: dict[str, Any] = given | {"species": species, "link_probability": link_probability, "strength": strength}
     draw = analysis.may_matrix if kind == "may" else analysis.deangelis_matrix
     sweep = {key: found for key, found in values.items() if found}
     table = analysis.stability_chance(draw, sweep=sweep, replicates=replicates, seed=seed)
-    _write(out, {"stability": table}, {"stability_chance": table})
+    write_tables(out, stability=table)
+    write_plots(out, stability_chance=plot.stability_chance(table))
+    _tell(table, out)
 
 
 def matrix(
@@ -79,20 +81,20 @@ def matrix(
     """
     from trophon import analysis
     from trophon.analysis.community.measured import measured_matrix
-    from trophon.study.spec import single_model
+    from trophon.report.plots import community as plot
+    from trophon.webs.layered import local_web
 
     if flows and not biomass:
         raise InputError("--flows needs the species' biomasses too. Add --biomass.")
-    web = single_model(study)[0].web
+    web = local_web(model_in(study)[0].web)
     found, scale = measured_matrix(web, biomass, flows) if biomass else (analysis.web_matrix(web, seed=seed), 1)
     loops = analysis.loop_weights(found, max_length=max_length, scale=scale)
     shuffles = analysis.shuffle_test(found, scale=scale, replicates=replicates, seed=seed)
     print(f"Self-regulation needed for stability: {shuffles['needed'][0]:.4g}")
-    _write(
-        out,
-        {"loops": loops, "matrix": found, "shuffles": shuffles},
-        {"community_matrix": found, "shuffle_test": shuffles, "loop_weights": loops},
-    )
+    write_tables(out, loops=loops, matrix=found, shuffles=shuffles)
+    write_plots(out, community_matrix=plot.community_matrix(found), shuffle_test=plot.shuffle_test(shuffles))
+    write_plots(out, loop_weights=plot.loop_weights(loops))
+    _tell(loops, out)
 
 
 def experiment(
@@ -115,19 +117,18 @@ def experiment(
         burn_in: How long the web settles first; by default the study's t_end.
     """
     from trophon import analysis
-    from trophon.study.spec import single_model
+    from trophon.report.plots import community as plot
 
-    model, settings = single_model(study)
-    options = {"sequence": sequence, "burn_in": burn_in, **asdict(settings)}
+    model, run = model_in(study)
+    options = {"sequence": sequence, "burn_in": burn_in, **run}
     if action == "add":
         result = analysis.add_species(model, species, **options)
     else:
         result = analysis.remove_species(model, species or None, **options)
-    _write(
-        out,
-        {"trials": result.summary, "effects": result.effects, "by_distance": result.by_distance},
-        {"secondary_extinctions": result, "effects_by_distance": result},
-    )
+    write_tables(out, trials=result.summary, effects=result.effects, by_distance=result.by_distance)
+    write_plots(out, secondary_extinctions=plot.secondary_extinctions(result))
+    write_plots(out, effects_by_distance=plot.effects_by_distance(result))
+    _tell(result.summary, out)
 
 
 def keystone(
@@ -153,15 +154,16 @@ def keystone(
     import pandas as pd
 
     from trophon import analysis
-    from trophon.study.spec import single_model
+    from trophon.report.plots import community as plot
 
-    model, settings = single_model(study) if study else (analysis.keystone_model(), None)
-    run = asdict(settings) if settings else {}
+    model, run = model_in(study) if study else (analysis.keystone_model(), {})
     result = analysis.keystone_effect(
         model, keystone=keystone, dominant=dominant, subordinate=subordinate, burn_in=burn_in, **run
     )
     effects = pd.DataFrame({"in_module": [result.in_module], "in_web": [result.in_web]})
-    _write(out, {"keystone": effects, "context": result.context}, {"keystone_effect": result})
+    write_tables(out, keystone=effects, context=result.context)
+    write_plots(out, keystone_effect=plot.keystone_effect(result))
+    _tell(effects, out)
 
 
 def xppaut(study: Path, /, *, out: Path, free: Annotated[list[str] | None, Several] = None, log: bool = False) -> None:
@@ -174,11 +176,10 @@ def xppaut(study: Path, /, *, out: Path, free: Annotated[list[str] | None, Sever
         log: Write logarithms of the densities, which stay accurate near extinction.
     """
     from trophon import analysis
-    from trophon.study.spec import single_model
     from trophon.study.tables import output_folder, replacing
 
-    model, settings = single_model(study)
-    text = analysis.to_xppaut(model, free=free or (), log=log, **asdict(settings))
+    model, run = model_in(study)
+    text = analysis.to_xppaut(model, free=free or (), log=log, **run)
     if out.suffix != ".ode":
         raise InputError(f"--out must name a file that ends in .ode, not {out}.")
     with replacing(output_folder(out.parent) / out.name) as temporary:
@@ -186,18 +187,7 @@ def xppaut(study: Path, /, *, out: Path, free: Annotated[list[str] | None, Sever
     print(f"Wrote {out}")
 
 
-def _write(out: Path, tables: Mapping[str, pd.DataFrame], plots: Mapping[str, Any]) -> None:
-    """Save the tables and the plots of these names, and show the first table."""
-    from trophon.report.plots import community as plot
-    from trophon.report.plots.style import save
-    from trophon.study.tables import output_folder, write_csv
-
-    folder = output_folder(out)
-    for name, table in tables.items():
-        write_csv(table, folder / f"{name}.csv")
-    for name, result in plots.items():
-        save(getattr(plot, name)(result).figure, folder / f"{name}.png")
-    first = next(iter(tables.values()))
-    shown = first.dropna(axis=1, how="all") if len(first) > 1 else first
-    print(printable(shown.to_string(max_rows=40, max_colwidth=60, index=any(first.index.names)), keep="\n"))
-    print(f"Results are in {folder}")
+def _tell(table: pd.DataFrame, out: Path) -> None:
+    shown = table.dropna(axis=1, how="all") if len(table) > 1 else table
+    print(printable(shown.to_string(max_rows=40, max_colwidth=60, index=any(table.index.names)), keep="\n"))
+    print(f"Results are in {out}")

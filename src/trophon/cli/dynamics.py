@@ -6,6 +6,7 @@ import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from trophon.cli.shared import model_in, write_plots, write_tables
 from trophon.errors import InputError, printable
 
 if TYPE_CHECKING:
@@ -27,8 +28,8 @@ def equilibria(study: Path, /, *, out: Path, max_faces: int = 256) -> None:
 
     model, _ = _prepare(study, out)
     found = analysis.equilibria(model, max_faces=max_faces)
-    _write(out, equilibria=found.table.rename_axis("equilibrium"), eigenvalues=found.spectra)
-    _draw(out / "eigenvalues.png", plot.eigenvalues(found).figure)
+    write_tables(out, equilibria=found.table.rename_axis("equilibrium"), eigenvalues=found.spectra)
+    write_plots(out, eigenvalues=plot.eigenvalues(found))
     _tell(found.table.iloc[:, :5], "equilibria", out, found.notes)
 
 
@@ -73,17 +74,17 @@ def bifurcate(
     limits: dict[str, Any] = {"max_branches": max_branches, "max_faces": max_faces, "max_cycles": max_cycles}
     diagram = analysis.bifurcate(model, parameter, range, follow_cycles=not no_cycles, **limits, **run)
     notes = diagram.notes
-    _write(out, points=diagram.points, branches=diagram.branches)
+    write_tables(out, points=diagram.points, branches=diagram.branches)
     if diagram.cycle_branches is not None and diagram.multipliers is not None:
-        _write(out, cycle_branches=diagram.cycle_branches, multipliers=diagram.multipliers)
+        write_tables(out, cycle_branches=diagram.cycle_branches, multipliers=diagram.multipliers)
     if second is not None and second_range is not None:
         curves = analysis.bifurcation_curves(diagram, second, second_range)
         notes = notes + curves.notes
-        _write(out, curves=curves.table)
-        _draw(out / "curves.png", plot.bifurcation_curves(curves).figure)
+        write_tables(out, curves=curves.table)
+        write_plots(out, curves=plot.bifurcation_curves(curves))
     if not no_cycles:
-        _write(out, cycles=diagram.cycles)
-    _draw(out / "diagram.png", plot.bifurcation_panels(diagram, cycles=not no_cycles))
+        write_tables(out, cycles=diagram.cycles)
+    write_plots(out, diagram=plot.bifurcation_panels(diagram, cycles=not no_cycles))
     _tell(diagram.points.iloc[:, :7], "bifurcations", out, notes)
 
 
@@ -122,10 +123,10 @@ def regimes(
     grid = {parameter: spaced(parameter, range, steps), second: spaced(second, second_range, steps)}
     model, run = _prepare(study, out)
     found = analysis.regime_map(model, grid, starts=starts, patience=patience, workers=workers, **run)
-    _write(out, regimes=found.table, attractors=found.attractors)
-    figure: Any = plot.regimes(found).figure
-    figure.set_figwidth(8)
-    _draw(out / "regimes.png", figure)
+    write_tables(out, regimes=found.table, attractors=found.attractors)
+    ax: Any = plot.regimes(found)
+    ax.figure.set_figwidth(8)
+    write_plots(out, regimes=ax)
     _tell(found.table["regime"].value_counts().reset_index(name="cells"), "regimes", out, found.notes)
 
 
@@ -163,40 +164,23 @@ def orbits(
     model, run = _prepare(study, out)
     species = plot.chosen(species, model.web.names, model.web.names[-1])
     found = analysis.orbit_diagram(model, parameter, values, starts=starts, patience=patience, workers=workers, **run)
-    _write(out, peaks=found.peaks, attractors=found.attractors)
-    _draw(out / "orbits.png", plot.orbits(found, species=species).figure)
+    write_tables(out, peaks=found.peaks, attractors=found.attractors)
+    write_plots(out, orbits=plot.orbits(found, species=species))
     _tell(found.attractors.groupby("kind")["starts"].sum().reset_index(name="runs"), "attractors", out, found.notes)
 
 
 def _prepare(study: Path, out: Path) -> tuple[Model, dict[str, Any]]:
-    from trophon.study.spec import single_model
+    """The folder is made first, since the search may be long."""
     from trophon.study.tables import output_folder
 
-    model, settings = single_model(study)
+    found = model_in(study)
     output_folder(out)
-    return model, vars(settings)
-
-
-def _write(out: Path, **tables: pd.DataFrame) -> None:
-    from trophon.study.tables import write_csv
-
-    for name, table in tables.items():
-        write_csv(table, out / f"{name}.csv")
-
-
-def _draw(path: Path, figure: Any) -> None:
-    from trophon.report.plots.style import save
-
-    save(figure, path)
+    return found
 
 
 def _tell(table: pd.DataFrame, what: str, out: Path, notes: list[str]) -> None:
-    text = (
-        table.to_string(index=False, na_rep="", max_rows=40, max_colwidth=48)
-        if len(table)
-        else f"No {what} were found."
-    )
-    print(*map(printable, text.splitlines()), sep="\n")
+    text = table.to_string(index=False, na_rep="", max_rows=40, max_colwidth=48)
+    print(printable(text, keep="\n") if len(table) else f"No {what} were found.")
     print(f"See the tables and the picture in {out}")
     for note in notes:
         warnings.warn(note, stacklevel=1)

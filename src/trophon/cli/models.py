@@ -3,7 +3,7 @@
 import sys
 from typing import Literal
 
-from trophon.errors import printable
+from trophon.errors import printable, warn
 
 
 def models(name: str | None = None, /, *options: str, format: Literal["text", "latex", "mathml"] | None = None) -> None:
@@ -20,6 +20,8 @@ def models(name: str | None = None, /, *options: str, format: Literal["text", "l
 
     from trophon.models import KEY, catalogue, describe, read_options
 
+    if format and name is None:
+        warn("--format has no effect without a name, as in: trophon models bioenergetic --format latex")
     found = None if name is None else describe(name, read_options(options))
     if found and format:
         print(found.typeset(format))

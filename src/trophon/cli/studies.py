@@ -62,13 +62,13 @@ def replay(folder: Path, /, *, point: int | None = None, replicate: int | None =
         out: Where to write; by default a new folder inside the result folder.
     """
     from trophon import api
+    from trophon.study.export import export_run
 
     results = api.load(folder)
     if point is None and replicate is None and len(failed := results.failures(1)):
         point, replicate = int(failed["point"][0]), int(failed["replicate"][0])
     point, replicate = point or 0, replicate or 0
     out = out or folder / f"replay-{point}-{replicate}"
-    simulation = api.export_run(results, point, replicate, out)
-    print(
-        f"Point {point}, replicate {replicate}: {repr(simulation)[13:-1]}.\nSee study.toml and trajectory.csv in {out}"
-    )
+    simulation = export_run(results, point, replicate, out)
+    ending = repr(simulation).removeprefix("<Simulation: ").removesuffix(">")
+    print(f"Point {point}, replicate {replicate}: {ending}.\nSee study.toml and trajectory.csv in {out}")

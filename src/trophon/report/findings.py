@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from trophon.errors import printable, short
-from trophon.report.text import counted
+from trophon.report.text import counted, short_key
 from trophon.study.precision import POOLED
 from trophon.study.repeats import MATTERS, Shift
 from trophon.study.results import Results, manifest_of, precision_of, study_of
@@ -90,5 +90,5 @@ def _number(mean: float) -> str:
 def _where(results: Results, point: int) -> str:
     if point == POOLED:
         return " over the whole sample"
-    values = (f"{key.partition('.')[2] or key} = {short(results.summary[key][point], 40)}" for key in results.axes)
+    values = (f"{short_key(key)} = {short(results.summary[key][point], 40)}" for key in results.axes)
     return f" at point {point} ({', '.join(values)})" * bool(results.axes)

@@ -6,14 +6,14 @@ import re
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from trophon.analysis.measures import DISTURBED
+from trophon.analysis.measures import AT_REST, DISTURBED
 from trophon.errors import short
 from trophon.models import name_of
 from trophon.report.findings import checked_sample
-from trophon.report.text import counted, failure_reasons
+from trophon.report.text import counted, failure_reasons, short_key
+from trophon.study.point import Point
 from trophon.study.results import Results, linked_keys, manifest_of, precision_of, study_of, unsettled_runs
 from trophon.study.sensitivity import RESAMPLES, SENSITIVITY
-from trophon.study.spec import Point
 from trophon.study.summary import FIRST_LOOK
 from trophon.study.sweep import flattened
 from trophon.study.tasks import is_users_fault
@@ -152,9 +152,9 @@ def _design(results: Results, points: list[Point]) -> Iterator[str]:
 
 
 def _varied(results: Results) -> Iterator[str]:
-    linked, short_key = linked_keys(results), lambda key: key.partition(".")[2] or key
+    linked = linked_keys(results)
     if table := results.study.get(SENSITIVITY):
-        ranges = (f"{short_key(key)} ({_range(given)})" for key, given in flattened(table["ranges"]))
+        ranges = (f"{short_key(key)} ({_range(given)})" for key, given in flattened(table["ranges"]).items())
         yield (
             f"We varied {', '.join(ranges)} over {len(results.summary) // (len(linked) + 2):,} samples of a scrambled "
             f"Sobol' sequence ({len(results.summary):,} points), and estimated first-order and total Sobol' indices of "
@@ -204,7 +204,7 @@ def _statistics(results: Results) -> Iterator[str]:
         if any(point.settings.is_single and point.settings.solver in ("auto", "explicit") for point in study.points):
             yield f"{some} in explicit steps were worked out in single precision where the model allowed it."
         yield f"As a check, {checked_sample(results)}"
-    if {"resilience", "reactivity", "stable"} & set(study.measures.names):
+    if set(AT_REST) & set(study.measures.names):
         yield "Local stability is that of the survivors' equilibrium, in the runs where Newton's method found one."
     if set(DISTURBED) & set(study.measures.names):
         yield (

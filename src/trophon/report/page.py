@@ -27,11 +27,12 @@ from trophon.report.plots.runs import densities, trait_names, traits
 from trophon.report.plots.samples import against_each, sensitivity
 from trophon.report.plots.sweeps import arrange, sweep
 from trophon.report.plots.time import forced_names, forcing
-from trophon.report.plots.webs import MOST_NAMES, ever_present, web
+from trophon.report.plots.webs import MOST_NAMES, web
+from trophon.report.species import ever_present
 from trophon.study.corrections import later_corrections
 from trophon.study.identity import release
 from trophon.study.results import Results, linked_keys, manifest_of, point_of, precision_of, study_of
-from trophon.study.spec import equations_hash, storable, uses_objects
+from trophon.study.storable import equations_hash, storable, uses_objects
 from trophon.study.tables import replacing
 from trophon.webs.layered import count_patches, local_web, relations_of
 
@@ -53,9 +54,7 @@ def write_report(results: Results, single: Simulation | None) -> None:
         title=manifest_of(results)["file"] or ", ".join(preset.name for preset in presets),
         presets=list(presets),
         headline=outcome(single) if single else text.headline(results),
-        pictures=list(
-            _run_pictures(single) if single else (_row_pictures if linked_keys(results) else _sweep_pictures)(results)
-        ),
+        pictures=list(_run_pictures(single) if single else _study_pictures(results)),
         columns=columns,
         all_rows=single.model.web.n_species if single else len(results.summary),
         measures={name: results.summary[name].iloc[0] for name in text.shown_measures(results)} if single else {},
@@ -116,6 +115,10 @@ def _run_pictures(run: Simulation) -> Iterator[Picture]:
         yield _picture("When each species was present, and when links changed.", partial(changes, run))
     for name in trait_names(run)[:MOST_FIGURES]:
         yield _picture(f"The trait {name} over time.", partial(traits, run, trait=name))
+
+
+def _study_pictures(results: Results) -> Iterator[Picture]:
+    return _row_pictures(results) if linked_keys(results) else _sweep_pictures(results)
 
 
 def _sweep_pictures(results: Results) -> Iterator[Picture]:

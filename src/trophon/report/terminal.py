@@ -9,6 +9,7 @@ from trophon.analysis.measures import UNSETTLED
 from trophon.errors import command, listed, printable, short
 from trophon.models import Simulation, history_of
 from trophon.report import findings, text
+from trophon.report.species import ever_present
 from trophon.study.results import Results, single_run
 from trophon.webs.layered import count_patches
 
@@ -38,7 +39,7 @@ def _table(results: Results, most: int) -> Iterator[str]:
     columns, used, left_out = text.summary_columns(results, most), 0, list[str]()
     optional, padded = [*map(printable, text.shown_measures(results)[1:]), UNSETTLED], []
     for name, cells in columns.items():
-        title = name.partition(".")[2] or name if name in results.axes else name
+        title = text.short_key(name) if name in results.axes else name
         width = max(map(len, [title, *cells]))
         if (used := used + width + 2) > WIDTH + 2 and name in optional:
             left_out.append(name)
@@ -63,8 +64,7 @@ def _survivors(results: Results, run: Simulation) -> Iterator[str]:
         return
     model, alive, density = run.model, run.alive, run.state
     things = "populations" if count_patches(model.web) > 1 else "species"
-    history = history_of(run)
-    came = np.isin(model.web.names, [*history.present(-np.inf), *(change.species for change in history.changes)])
+    history, came = history_of(run), ever_present(run)
     yield f"{alive.sum():,} of {history.seen():,} {things} survive to t = {run.trajectory.index[-1]:g}."
     for title, members in (("Alive", alive), ("Extinct", came & ~alive), ("Never came", ~came)):
         names = [

@@ -19,6 +19,11 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def short_key(key: str) -> str:
+    """Without its table: "species" for "web.species"."""
+    return key.partition(".")[2] or key
+
+
 def headline(results: Results) -> str:
     summary = results.summary
     runs, failed = summary["replicates"].sum(), summary["failed"].sum()

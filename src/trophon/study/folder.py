@@ -18,7 +18,8 @@ from trophon.study.corrections import CORRECTIONS, warn_of_corrections
 from trophon.study.identity import difference, identities, versions
 from trophon.study.precision import fast_points
 from trophon.study.sensitivity import SENSITIVITY
-from trophon.study.spec import Study, storable
+from trophon.study.spec import Study
+from trophon.study.storable import storable
 from trophon.study.store import CHUNKS, FORMAT, MANIFEST, Store, read_manifest, write_manifest
 from trophon.study.sweep import as_table, column
 from trophon.study.tables import output_folder, remove_all

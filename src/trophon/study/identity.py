@@ -15,7 +15,9 @@ import numpy as np
 
 from trophon import __version__
 from trophon.models import Content, attributes, has_users_parts
-from trophon.study.spec import Point, Study, equations_hash
+from trophon.study.point import Point
+from trophon.study.spec import Study
+from trophon.study.storable import equations_hash
 from trophon.study.sweep import CHANGING, canonical
 
 MAY_CHANGE = ("replicates", "interval_width", "sweep", "sensitivity")

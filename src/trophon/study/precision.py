@@ -13,8 +13,9 @@ import pandas as pd
 import pyarrow as pa
 
 from trophon.analysis.measures import starting_size
+from trophon.study.point import repeat_key
 from trophon.study.repeats import FULL, Shift, change, differ, is_clear
-from trophon.study.spec import Study, repeat_key
+from trophon.study.spec import Study
 from trophon.study.store import Store
 from trophon.study.summary import wanted
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from trophon.engine.settings import Settings
 from trophon.models import Schedule
-from trophon.study.spec import Point
+from trophon.study.point import Point
 from trophon.study.summary import student
 
 if TYPE_CHECKING:

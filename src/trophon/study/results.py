@@ -12,38 +12,29 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from trophon.analysis.measures import UNSETTLED
-from trophon.equations.domains import WEB
-from trophon.equations.expression import Expr
 from trophon.errors import InputError
 from trophon.inputs.checks import whole_number
 from trophon.inputs.copies import warn_if_changed
 from trophon.models import (
     Code,
-    Schedule,
     Simulation,
     advance_all,
-    course_of,
-    dynamics_of,
-    has_rules,
-    names_code,
     solution_of,
-    tables_of,
-    timing_of,
 )
 from trophon.study.corrections import warn_of_corrections
-from trophon.study.identity import RESOLVED_TABLES, differs, identities
+from trophon.study.identity import differs, identities
+from trophon.study.point import Point
 from trophon.study.precision import Precision, compared, unchecked
 from trophon.study.sensitivity import SENSITIVITY, indices
-from trophon.study.spec import Point, Study, uses_objects
+from trophon.study.spec import Study
+from trophon.study.storable import uses_objects
 from trophon.study.store import Store
-from trophon.study.summary import blocks, summarise, wanted
-from trophon.study.sweep import CHANGING, combinations, shape
-from trophon.study.tables import Scratch, replacing, write_csv
+from trophon.study.summary import summarise, wanted
+from trophon.study.sweep import combinations, shape
+from trophon.study.tables import Scratch
 from trophon.study.tasks import sample_times, schema
-from trophon.webs.layered import local_web
 
 if TYPE_CHECKING:
     import xarray
@@ -266,63 +257,3 @@ def first_runs(results: Results, point: int, most: int) -> pd.DataFrame:
         if (most := most - len(table)) <= 0:
             break
     return pa.concat_tables(found).to_pandas()
-
-
-def standalone(results: Results, point: int, replicate: int) -> tuple[dict[str, Any], dict[str, str]]:
-    """A study of that one run, with its web and its draws written out, and the files of code that it needs."""
-    at, files = point_of(results, point, replicate), {}
-    model, parameters = at.model(replicate), dict(at.table["parameters"])
-    for name, value in at.recipe.values.items():
-        if value.is_random:
-            drawn = dynamics_of(model).setting.parameters[name].tolist()
-            parameters = {key: given for key, given in parameters.items() if not key.startswith(f"{name}[")}
-            by_name = {n: x for n, x in zip(value.parameter.per.labels(model.web), drawn, strict=True) if x == x}
-            if at.rules and value.parameter.per != WEB:  # the distribution is still needed, for what is new
-                parameters |= {f"{name}[{label}]": number for label, number in by_name.items()}
-            else:
-                parameters[name] = by_name if isinstance(value.base, Expr) else drawn
-
-    def beside(name: str) -> str:
-        file, colon, attribute = name.rpartition(":")
-        if not colon:
-            return name
-        local = f"{list(results._study.code.texts).index(file) + 1}_{Path(file).name}"
-        files[local] = results._study.code.texts[file]
-        return f"{local}:{attribute}"
-
-    table: dict[str, Any] = {
-        "model": beside(at.table["model"]),
-        "behaviours": list(map(beside, at.table.get("behaviours", []))),
-    }
-    table |= {key: at.table[key] | {"rule": beside(at.table[key]["rule"])} for key in CHANGING if at.table[key]}
-    measures = [beside(name) if names_code(name) else name for name in results.study.get("measures", [])]
-    if files:  # modules that the code imports keep their names
-        texts, named = results._study.code.texts, {name.partition("_")[2] for name in files}
-        files |= {Path(file).name: text for file, text in texts.items() if Path(file).name not in named}
-    table |= {key: value for key, value in at.table.items() if key not in RESOLVED_TABLES and value}
-    table |= at.recipe.timeline.written_out()
-    if timing_of(model).is_noisy or at.rules:
-        table["seed"] = course_of(model).noise_seed
-    table |= {"measures": measures, "web": local_web(model.web).to_table(), "parameters": parameters}
-    table |= tables_of(model.web)
-    return table | {"run": Schedule(at.schedule.settings_for(model), None).table}, files
-
-
-def write_tables(results: Results) -> None:
-    write_csv(results.summary, results.folder / "summary.csv")
-    for name, table in (("precision", results.precision), ("sensitivity", results.sensitivity)):
-        if table is not None:
-            write_csv(table, results.folder / f"{name}.csv")
-    with replacing(results.folder / "runs.parquet") as path, pq.ParquetWriter(path, results._schema()) as file:
-        for block in blocks(run_tables(results)):
-            file.write_table(block.combine_chunks())
-
-
-def write_run(simulation: Simulation, folder: Path) -> None:
-    """A failed run has a trajectory, but no final state."""
-    densities = simulation.trajectory.iloc[:, : simulation.log_density.shape[1]]
-    write_csv(pd.concat([densities, simulation.traits], axis=1), folder / "trajectory.csv")
-    if has_rules(simulation):
-        write_csv(simulation.changes, folder / "changes.csv")
-    if not simulation.failure:
-        write_csv(simulation.final, folder / "final.csv")

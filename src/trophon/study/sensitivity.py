@@ -36,7 +36,7 @@ def design(table: object, seed: int) -> list[dict[str, Any]]:
     check_keys([f"sensitivity.{key}" for key in table], keys, keys[:1], "a sensitivity analysis")
     if not isinstance(table["ranges"], Mapping) or not table["ranges"]:
         raise InputError('sensitivity.ranges must be a table, such as { "parameters.hill" = [1, 2] }.')
-    ranges = {key: _range(key, given) for key, given in flattened(table["ranges"])}
+    ranges = {key: _range(key, given) for key, given in flattened(table["ranges"]).items()}
     d = len(ranges)
     samples = whole_number("sensitivity.samples", table.get("samples", SAMPLES), 8, MAX_POINTS // (d + 2))
     if samples & (samples - 1):

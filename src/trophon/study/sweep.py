@@ -24,7 +24,7 @@ def read_axes(sweep: object) -> tuple[dict[str, list[Any]], list[str]]:
     if not isinstance(sweep, Mapping):
         raise InputError(f'sweep must be a table, with lines such as "web.species" = [4, 8], not {sweep!r}.')
     linked = _columns(sweep[ROWS]) if ROWS in sweep else {}
-    crossed = {key: _values(key, values) for key, values in flattened(sweep) if key != ROWS}
+    crossed = {key: _values(key, values) for key, values in flattened(sweep).items() if key != ROWS}
     for key in linked.keys() & crossed.keys():
         raise InputError(f"sweep: '{key}' is swept, and is also a column of the rows. Keep one.")
     if (points := math.prod(shape(linked | crossed, linked))) > MAX_POINTS:
@@ -105,11 +105,20 @@ def _text(value: Any) -> str:
     return value if isinstance(value, str) else json.dumps(value, default=lambda thing: type(thing).__name__)
 
 
-def flattened(sweep: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+def flattened(sweep: Mapping[str, Any]) -> dict[str, Any]:
     """TOML turns an unquoted web.species into a table."""
+    found: dict[str, Any] = {}
+    for key, values in _dotted(sweep):
+        if key in found:
+            raise InputError(f"'{key}' is varied twice: once in quotes, and once without. Keep one.")
+        found[key] = values
+    return found
+
+
+def _dotted(sweep: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
     for key, values in sweep.items():
         if key.partition(".")[0] in NESTED and isinstance(values, Mapping) and not {"linear", "log"} & set(values):
-            yield from flattened({f"{key}.{name}": inner for name, inner in values.items()})
+            yield from _dotted({f"{key}.{name}": inner for name, inner in values.items()})
         elif key in TABLES and isinstance(values, Mapping):
             yield from ((f"{key}.{name}", inner) for name, inner in values.items())
         else:
@@ -119,7 +128,7 @@ def flattened(sweep: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
 def _columns(rows: Any) -> dict[str, list[Any]]:
     if not isinstance(rows, list) or not rows or not all(isinstance(row, Mapping) and row for row in rows):
         raise InputError("sweep: rows must be a CSV file, a DataFrame or a list of tables, with at least one row.")
-    rows = [dict(flattened(row)) for row in rows]
+    rows = [flattened(row) for row in rows]
     for number, row in enumerate(rows, 1):
         for key in sorted(row.keys() ^ rows[0].keys()):
             raise InputError(f"sweep: only one of rows 1 and {number} has '{key}'. Give every row every value.")

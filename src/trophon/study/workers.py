@@ -7,7 +7,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 
 from trophon.analysis.arguments import worker_count
-from trophon.study.spec import Point, Study
+from trophon.study.point import Point
+from trophon.study.spec import Study
 from trophon.study.tasks import run_stretch
 
 

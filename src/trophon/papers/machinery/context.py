@@ -20,7 +20,7 @@ from trophon.study.cluster import connected
 from trophon.study.identity import release
 from trophon.study.repeats import repeated
 from trophon.study.results import Results, study_of
-from trophon.study.spec import fingerprint
+from trophon.study.storable import fingerprint
 from trophon.study.tables import output_folder, replacing, write_csv
 
 T = TypeVar("T")

@@ -32,9 +32,7 @@ def changes(simulation: Simulation, *, ax: Axes | None = None, by: str | None = 
         ax: The axes to draw on.
         by: A value that a rule gave to new species, such as "mass", at which to draw them. By default each has a row.
     """
-    if not isinstance(simulation, Simulation):
-        hint = "Pass trophon.simulate(model), or results.replay(point, replicate)."
-        raise InputError(f"This plot needs a Simulation, not {type(simulation).__name__}. {hint}")
+    marks.require_run(simulation)
     history, end = history_of(simulation), solution_of(simulation).t
     since, stays = dict.fromkeys(history.present(-np.inf), 0.0), []
     names = list(dict.fromkeys([*since, *(change.species for change in history.changes)]))
@@ -58,8 +56,7 @@ def changes(simulation: Simulation, *, ax: Axes | None = None, by: str | None = 
     elif by is not None and 0 < 30 * min(height.values()) < max(height.values()):
         ax.set_yscale("log")
         marks.label_powers(ax.yaxis)
-    if ax.get_legend_handles_labels()[0]:
-        marks.legend(ax)
+    marks.legend(ax)
     ax.set(xlabel="time", ylabel=marks.title_of(by) if by else "species, in order of arrival" * is_crowded)
     marks.note_failure(ax, simulation)
     return ax

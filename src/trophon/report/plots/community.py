@@ -8,6 +8,7 @@ import numpy as np
 
 from trophon.errors import InputError
 from trophon.inputs.labels import aligned
+from trophon.report.plots import marks
 from trophon.report.plots.style import COLOURS, axes, plain
 
 if TYPE_CHECKING:
@@ -136,4 +137,4 @@ def _by_distance(ax: Axes, distance: pd.Series, effect: pd.Series) -> Axes:
 
 
 def _labels(names: Any) -> list[str]:
-    return [plain(name if len(name) <= 20 else f"{name[:19]}…") for name in map(str, names)]
+    return [marks.label(name, 20) for name in names]

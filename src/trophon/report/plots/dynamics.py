@@ -10,7 +10,8 @@ import numpy as np
 
 from trophon.analysis import BifurcationCurves, Bifurcations, Equilibria, OrbitDiagram, RegimeMap
 from trophon.analysis.dynamics.bifurcations import point_heights, shown_entries
-from trophon.errors import InputError, short, suggest
+from trophon.errors import InputError, suggest
+from trophon.report.plots import marks
 from trophon.report.plots.style import COLOURS, axes, plain
 
 if TYPE_CHECKING:
@@ -35,15 +36,15 @@ def eigenvalues(result: Equilibria, *, ax: Axes | None = None) -> Axes:
     for (label, rows), marker, colour in zip(kinds.items(), "os>", COLOURS, strict=False):
         if rows.any():
             ax.plot(spectra["real"][rows], spectra["equilibrium"][rows], marker, color=colour, ms=5, label=label)
-    listed = zip(result.table["present"][:MOST_ROWS], result, strict=False)
-    names = [name if len(name) <= 36 else f"{len(found.present)} species" for name, found in listed]
+    shown = zip(result.table["present"][:MOST_ROWS], result, strict=False)
+    names = [name if len(name) <= 36 else f"{len(found.present)} species" for name, found in shown]
     ax.axvline(0, color="black", lw=0.8)
     ax.set_yticks(range(len(names)), [plain(f"{name} ({number})") for number, name in enumerate(names)], size="small")
     ax.set(xlabel="real part of eigenvalue", ylim=(max(len(names), 1) - 0.5, -0.5))
     ax.grid(axis="y", color="0.92")
     if len(result) > MOST_ROWS:
         ax.set_title(f"The first {MOST_ROWS} of {len(result)} equilibria", size="medium")
-    return _legend(ax)
+    return marks.legend(ax)
 
 
 def bifurcations(
@@ -82,7 +83,7 @@ def bifurcations(
         ax.scatter(x[seen], y[seen], facecolors=colour, label=label, **style)
     ax.autoscale_view()
     ax.set(xlabel=plain(result.parameter), ylabel=plain(entry))
-    return _legend(ax)
+    return marks.legend(ax)
 
 
 def _branches(ax: Axes, table: pd.DataFrame, columns: list[str], colours: tuple[str, str], what: str) -> None:
@@ -111,7 +112,7 @@ def bifurcation_curves(result: BifurcationCurves, *, ax: Axes | None = None) -> 
         for seen, piece in _pieces(curve[list(result.parameters)].to_numpy(), curve["others_stable"].to_numpy()):
             ax.plot(*piece.T, "-" if seen else ":", color=KIND_COLOURS[kind], lw=2 if seen else 1)
     ax.set(xlabel=plain(result.parameters[0]), ylabel=plain(result.parameters[1]))
-    return _legend(ax)
+    return marks.legend(ax)
 
 
 def regimes(result: RegimeMap, *, ax: Axes | None = None) -> Axes:
@@ -138,12 +139,13 @@ def regimes(result: RegimeMap, *, ax: Axes | None = None) -> Axes:
 
     cells = table.assign(regime=regime).pivot(index=up, columns=across, values="regime")
     picture = np.array([[colour(name) for name in row] for row in cells.to_numpy()])
-    ax.pcolormesh(_edges(cells.columns.to_numpy()), _edges(cells.index.to_numpy()), picture)
+    ax.pcolormesh(marks.edges(cells.columns.to_numpy()), marks.edges(cells.index.to_numpy()), picture)
     doubtful = table[(table["undecided"] > 0) & (table["attractors"] > 0)]
     ax.plot(doubtful[across], doubtful[up], "o", ms=2.5, color="black", mec="white", mew=0.4)
     ax.set(xlabel=plain(across), ylabel=plain(up))
     names = sorted(set(regime), key=lambda name: (name in SPECIAL, name))
-    return _legend(ax, [Patch(fc=colour(name), ec="0.5", lw=0.5, label=plain(short(name, 48))) for name in names])
+    swatches = [Patch(fc=colour(name), ec="0.5", lw=0.5, label=marks.label(name, 48)) for name in names]
+    return marks.legend(ax, swatches, [swatch.get_label() for swatch in swatches])
 
 
 def orbits(result: OrbitDiagram, *, species: str | None = None, ax: Axes | None = None) -> Axes:
@@ -154,7 +156,7 @@ def orbits(result: OrbitDiagram, *, species: str | None = None, ax: Axes | None 
         colour = OUTCOMES.get(str(kind), "0.6")
         ax.plot(rows["value"], rows["density"], ".", ms=2, color=colour, label=kind)
     ax.set(xlabel=plain(result.parameter), ylabel=plain(f"peaks of {species}"))
-    return _legend(ax, markerscale=4)
+    return marks.legend(ax, markerscale=4)
 
 
 def bifurcation_panels(result: Bifurcations, *, cycles: bool) -> Figure:
@@ -192,14 +194,3 @@ def _common_regimes(regime: pd.Series) -> pd.Series:
     parts = regime.str.rpartition(": ")
     common = parts[0][~regime.isin(SPECIAL)].value_counts().index[:MOST_COMMUNITIES]
     return regime.where(regime.isin(SPECIAL) | parts[0].isin(common), "other survivors: " + parts[2])
-
-
-def _edges(centres: np.ndarray) -> np.ndarray:
-    half = np.diff(centres) / 2 if len(centres) > 1 else np.array([0.5])
-    return np.concatenate([[centres[0] - half[0]], centres[:-1] + half[: len(centres) - 1], [centres[-1] + half[-1]]])
-
-
-def _legend(ax: Axes, handles: list[Any] | None = None, **style: Any) -> Axes:
-    if handles := handles or ax.get_legend_handles_labels()[0]:
-        ax.legend(handles=handles, loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small", **style)
-    return ax

@@ -11,7 +11,8 @@ from trophon.errors import InputError
 from trophon.models import Model, Simulation
 from trophon.report.plots import marks
 from trophon.report.plots.style import COLOURS, axes
-from trophon.report.plots.webs import LINK_COLOUR, MOST_NAMES, known_levels, not_extinct
+from trophon.report.plots.webs import LINK_COLOUR, MOST_NAMES
+from trophon.report.species import known_levels, not_extinct
 from trophon.webs.layered import Landscape, Pairs, by_patch, local_web, populations, relations_of
 
 if TYPE_CHECKING:
@@ -80,12 +81,9 @@ def patches(subject: Model | Simulation, *, ax: Axes | None = None, species: str
     bar = ax.figure.colorbar(dots, ax=ax, label=meaning + (" at the end" if is_run else " at the start"))
     if species is None:
         bar.set_ticks(range(0, top + 1, 1 + top // 6))
-    backing = {"facecolor": "white", "edgecolor": "none", "alpha": 0.75, "pad": 0.6}
     for name, place in zip(names, places, strict=True) if len(names) <= MOST_NAMES else ():
-        offset = (0, area**0.5 / 2 + 3)
-        ax.annotate(
-            marks.label(name, 16), place, offset, textcoords="offset points", ha="center", fontsize=8, bbox=backing
-        )
+        look: dict[str, Any] = {"textcoords": "offset points", "ha": "center", "fontsize": 8, "bbox": marks.BACKING}
+        ax.annotate(marks.label(name, 16), place, (0, area**0.5 / 2 + 3), **look)
     ax.set_aspect("equal", "datalim")
     ax.margins(0.12)
     if web.patches.places is None:

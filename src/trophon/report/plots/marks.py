@@ -1,4 +1,4 @@
-"""Labels, scales and legends that several plots share."""
+"""Checks, labels, scales, legends and panels that several plots share."""
 
 from __future__ import annotations
 
@@ -17,8 +17,15 @@ if TYPE_CHECKING:
     from matplotlib.axis import Axis
 
 EXTINCT = "#BBBBBB"
+BACKING = {"facecolor": "white", "edgecolor": "none", "alpha": 0.75, "pad": 0.6}  # of a name
 PANEL = (3.0, 2.6)  # inches
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+def require_run(simulation: object) -> None:
+    if not isinstance(simulation, Simulation):
+        hint = "Pass trophon.simulate(model), or results.replay(point, replicate)."
+        raise InputError(f"This plot needs a Simulation, not {type(simulation).__name__}. {hint}")
 
 
 def label(value: object, most: int = 30) -> str:
@@ -58,11 +65,20 @@ def line_styles(count: int) -> list[dict[str, Any]]:
     return [{"color": COLOURS[i % 7], "linestyle": dashes[i // 7 % 4]} for i in range(count)]
 
 
-def legend(ax: Axes, *entries: Any, **options: Any) -> None:
-    """Beside the axes, where it hides nothing."""
-    ax.legend(
-        *entries, loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, fontsize=8, title_fontsize=8, **options
-    )
+def legend(ax: Axes, *entries: Any, **options: Any) -> Axes:
+    """Beside the axes, where it hides nothing. There is none if nothing has a label."""
+    look: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1.01, 1), "frameon": False}
+    if entries or ax.get_legend_handles_labels()[0]:
+        ax.legend(*entries, fontsize=8, title_fontsize=8, **look, **options)
+    return ax
+
+
+def edges(centres: np.ndarray) -> np.ndarray:
+    """Of the cells of a heat map."""
+    if len(centres) == 1:
+        return centres[0] + np.array([-0.5, 0.5])
+    middles = (centres[1:] + centres[:-1]) / 2
+    return np.array([2 * centres[0] - middles[0], *middles, 2 * centres[-1] - middles[-1]])
 
 
 def note_failure(ax: Axes, simulation: Simulation) -> None:
@@ -89,3 +105,8 @@ def panels(
     if len(given) < count:
         raise InputError(f"This plot has {count} panels, but ax holds {len(given)}. Give {count} axes, or none.")
     return [axes(one) for one in given[:count]]
+
+
+def one_or_all(drawn: list[Axes]) -> Any:
+    """What a plot returns: its axes, or an array of them if it has several panels."""
+    return drawn[0] if len(drawn) == 1 else np.array(drawn, dtype=object)

@@ -28,6 +28,7 @@ def biomasses(simulation: Simulation, *, ax: Axes | None = None, column: str = "
         ax: The axes to draw on.
         column: The web's column of measurements.
     """
+    marks.require_run(simulation)
     web = simulation.model.web
     measured, final = column_of(web, column, "species"), simulation.final["density"].to_numpy()
     if not (known := measured > 0).any():

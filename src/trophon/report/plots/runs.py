@@ -14,7 +14,7 @@ from trophon.report.plots import marks
 from trophon.report.plots.pointing import Line, explain
 from trophon.report.plots.style import axes
 from trophon.report.plots.time import mark_disturbances
-from trophon.report.plots.webs import ever_present, known_levels, main_species, not_extinct
+from trophon.report.species import ever_present, known_levels, main_species, not_extinct
 from trophon.webs.layered import populations
 
 if TYPE_CHECKING:
@@ -87,7 +87,7 @@ def traits(
     drawn = marks.panels(len(names), ax, (len(names), 1), size=(5.5, 2.8))
     for panel, name in zip(drawn, names, strict=True):
         _trait(panel, simulation, name, chosen)
-    return drawn[0] if len(drawn) == 1 else np.array(drawn, dtype=object)
+    return marks.one_or_all(drawn)
 
 
 def trait_names(simulation: Simulation) -> list[str]:
@@ -95,9 +95,7 @@ def trait_names(simulation: Simulation) -> list[str]:
 
 
 def _chosen(simulation: Simulation, species: Sequence[str] | None) -> np.ndarray:
-    if not isinstance(simulation, Simulation):
-        hint = "Pass trophon.simulate(model), or results.replay(point, replicate)."
-        raise InputError(f"This plot needs a Simulation, not {type(simulation).__name__}. {hint}")
+    marks.require_run(simulation)
     web = simulation.model.web
     if species is None:
         return np.arange(web.n_species)

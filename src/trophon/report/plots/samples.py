@@ -60,4 +60,4 @@ def against_each(table: pd.DataFrame, keys: Sequence[str], measure: str, ax: Any
             panel.set_xscale("log")
             marks.label_powers(panel.xaxis)
         panel.set(xlabel=marks.title_of(key), ylabel=marks.title_of(measure))
-    return drawn[0] if len(keys) == 1 else np.array(drawn, dtype=object)
+    return marks.one_or_all(drawn)

@@ -14,12 +14,13 @@ from trophon.report.plots import marks
 from trophon.report.plots.marks import label, title_of
 from trophon.report.plots.samples import against_each
 from trophon.study.results import Results, linked_keys
+from trophon.study.summary import YES_OR_NO
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MOST_CURVES, MOST_NAMED_CURVES, MOST_PANELS = 6, 16, 36
-SHARES = ("persistence", "survival", "fluctuating", "stable", "basal_share")
+SHARES = (*YES_OR_NO, "survival", "local_survival", "basal_share")
 Kind = Literal["curves", "heat"]
 _CROSS: dict[str, Any] = {"marker": "x", "s": 18, "color": "black", "linewidths": 0.9, "label": "runs failed"}
 
@@ -164,9 +165,7 @@ class _Scale:
         """Label a heat map's axis, and give its cells' centres and edges. Uneven values get even cells."""
         if self.is_log or self.is_even:
             self.number(axis)
-            centres = np.log(self.values) if self.is_log else self.values
-            middles = (centres[1:] + centres[:-1]) / 2
-            edges = np.array([2 * centres[0] - middles[0], *middles, 2 * centres[-1] - middles[-1]])
+            edges = marks.edges(np.log(self.values) if self.is_log else self.values)
             return self.values, np.exp(edges) if self.is_log else edges
         self.name_ranks(axis)
         return np.arange(len(self.values)), np.arange(len(self.values) + 1) - 0.5

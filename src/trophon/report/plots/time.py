@@ -29,8 +29,7 @@ def forcing(
         ax: The axes to draw on, one for each parameter.
         parameter: The one parameter to show; by default each in its own panel.
     """
-    if not isinstance(simulation, Simulation):
-        raise InputError(f"This plot needs a Simulation, not {type(simulation).__name__}. Pass simulate(model).")
+    marks.require_run(simulation)
     if not (names := forced_names(simulation)):
         raise InputError("This model has no forcing. Give it one with [forcing], or Model(..., forcing=...).")
     if parameter is not None and parameter not in names:
@@ -39,7 +38,7 @@ def forcing(
     drawn = marks.panels(len(names), ax, (len(names), 1), size=(5.5, 2.2))
     for panel, name in zip(drawn, names, strict=True):
         _parameter(panel, simulation, name)
-    return drawn[0] if len(drawn) == 1 else np.array(drawn, dtype=object)
+    return marks.one_or_all(drawn)
 
 
 def forced_names(simulation: Simulation) -> list[str]:

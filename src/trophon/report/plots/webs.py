@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from trophon.errors import InputError, short
-from trophon.models import Model, Simulation, dynamics_of, final_outputs, has_rules, history_of, solution_of
+from trophon.models import Model, Simulation, dynamics_of, final_outputs
 from trophon.report.plots import marks
 from trophon.report.plots.pointing import Drawing, explain
 from trophon.report.plots.style import COLOURS, Room, axes
+from trophon.report.species import ever_present, known_levels, main_species, not_extinct
 from trophon.webs import FoodWeb
 from trophon.webs.layered import by_patch, local_web
 
@@ -20,7 +21,6 @@ if TYPE_CHECKING:
 
 MOST_NAMES, MAIN_NAMES, MOST_ARROWS, MOST_BENT = 25, 16, 60, 1500
 LINK_COLOUR = "#4A5560"
-BACKING = {"facecolor": "white", "edgecolor": "none", "alpha": 0.75, "pad": 0.6}
 
 
 def web(subject: FoodWeb | Model | Simulation, *, ax: Axes | None = None, names: bool | None = None) -> Axes:
@@ -67,39 +67,6 @@ def web(subject: FoodWeb | Model | Simulation, *, ax: Axes | None = None, names:
     if isinstance(subject, Simulation):
         marks.note_failure(ax, subject)
     return ax
-
-
-def known_levels(foodweb: FoodWeb) -> np.ndarray:
-    """Trophic levels among the species that have a path to a producer; NaN for the others."""
-    levels, rooted = np.full(foodweb.n_species, np.nan), ~foodweb.unrooted
-    if rooted.any():
-        levels[rooted] = (foodweb if rooted.all() else foodweb.subweb(rooted)).trophic_levels()
-    return levels
-
-
-def main_species(levels: np.ndarray, sizes: np.ndarray, alive: np.ndarray) -> np.ndarray:
-    """All species in order: the largest of each trophic level, then the second largest, and so on; the dead last."""
-    order, rows, turns = np.lexsort((-sizes, ~alive)), np.round(np.nan_to_num(levels)), np.zeros(len(sizes))
-    for row in np.unique(rows):
-        turns[order[rows[order] == row]] = np.arange(np.count_nonzero(rows == row))
-    return np.lexsort((-sizes, turns, ~alive))
-
-
-def ever_present(simulation: Simulation) -> np.ndarray:
-    """False for the species of a pool that never arrived."""
-    names = simulation.model.web.names
-    if not has_rules(simulation):
-        return np.ones(len(names), bool)
-    history = history_of(simulation)
-    came = {*history.present(-np.inf), *(change.species for change in history.changes if change.change == "arrival")}
-    return np.array([name in came for name in names])
-
-
-def not_extinct(simulation: Simulation) -> np.ndarray:
-    """A failed run has no survivors to count, so only the species already removed are shown as extinct."""
-    if simulation.failure:
-        return np.isnan(solution_of(simulation).extinction_time) & ever_present(simulation)
-    return simulation.alive
 
 
 @dataclass(frozen=True)
@@ -246,7 +213,7 @@ def _write_main_names(ax: Axes, foodweb: FoodWeb, ranked: np.ndarray, places: np
         if at := room.find(short(foodweb.names[i], 26), x, heights):
             line = {"arrowstyle": "-", "linewidth": 0.6, "shrinkA": 0, "shrinkB": radius, "patchA": None}
             line |= {"relpos": (0.5, float(at[1] < y))}
-            look: dict[str, Any] = {"ha": "center", "va": "center", "fontsize": 7, "bbox": BACKING, "zorder": 4}
+            look: dict[str, Any] = {"ha": "center", "va": "center", "fontsize": 7, "bbox": marks.BACKING, "zorder": 4}
             name, offset = marks.label(foodweb.names[i], 26), (at[0] - x, at[1] - y)
             ax.annotate(name, places[i], offset, textcoords="offset points", arrowprops=line, **look)
 
@@ -266,6 +233,6 @@ def _write_names(ax: Axes, scene: _Scene, x: np.ndarray, y: np.ndarray, areas: n
             va="bottom" if side > 0 else "top",
             fontsize=7 if is_crowded else 8.5,
             color="black" if scene.alive[i] else "#888888",
-            bbox=BACKING,
+            bbox=marks.BACKING,
             zorder=4,
         )

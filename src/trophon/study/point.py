@@ -1,0 +1,64 @@
+"""One point of a study's sweep, from which each of its runs is made."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from trophon.engine.settings import Settings
+from trophon.equations.domains import WEB
+from trophon.models import Layers, Model, Recipe, Rules, Schedule, realised, stream
+from trophon.study.storable import fingerprint
+from trophon.webs import FoodWeb
+from trophon.webs.source import WebSource
+
+
+@dataclass(frozen=True)
+class Point:
+    """One combination of the sweep's values. Its `key` depends on those values alone."""
+
+    values: dict[str, Any]
+    table: dict[str, Any]
+    recipe: Recipe
+    source: WebSource
+    schedule: Schedule
+    seed: int
+    layers: Layers
+    rules: Rules | None
+    repeat: str = ""  # how it differs from the study's own point, if it is one of `repeats.py`
+
+    @cached_property
+    def key(self) -> str:
+        return repeat_key(fingerprint(self.values), self.repeat)
+
+    @property
+    def settings(self) -> Settings:
+        """Those that all replicates share. For `t_end`, ask the schedule."""
+        return self.schedule.settings
+
+    def model(self, replicate: int) -> Model:
+        web = self.layers.on(self.web(replicate), self.recipe, self.seed, replicate)
+        return realised(self.recipe, web, self.seed, replicate)
+
+    @cached_property
+    def drawn(self) -> dict[str, tuple[str, str | None]]:
+        """The single numbers that each run draws, for the whole web or for a named entry, by their column."""
+        found: dict[str, tuple[str, str | None]] = {}
+        for name, value in self.recipe.values.items():
+            if self.layers.space and name in self.layers.space.varied:
+                continue
+            if value.is_random and value.parameter.per == WEB:
+                found[f"parameters.{name}"] = name, None
+            entries = (
+                e for e, given in value.entries.items() if not isinstance(given, float) and not e.startswith("@")
+            )
+            found |= {f"parameters.{name}[{entry}]": (name, entry) for entry in entries}
+        return {key + " drawn" * (key in self.values): where for key, where in found.items()}
+
+    def web(self, replicate: int) -> FoodWeb:
+        return self.source.draw(stream(self.seed, replicate, "[web]"), needs_levels=self.recipe.variant.needs_levels)
+
+
+def repeat_key(key: str, repeat: str) -> str:
+    return f"{key} {repeat}" if repeat else key
