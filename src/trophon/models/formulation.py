@@ -151,6 +151,11 @@ class Variant:
         resolve: Callable[[Expr], Expr] = rewriter(lambda expr: rule(expr, resolve))
         force: Callable[[Expr], Expr] = rewriter(lambda expr: timeline.forced(expr, rule(expr, force)))
         self.system: System = assembly.system.rewritten(force if timeline.forcings else resolve, resolve).simplified()
+        bare: Callable[[Expr], Expr] = rewriter(lambda expr: expr if expr in forced else rule(expr, bare))
+        forced = {assembly.parameters[name] for name in timeline.by_parameter}
+        # The refusals that a forcing could bring about, in terms of the forced parameters themselves.
+        refusals = [(bare(condition), message) for condition, message in assembly.system.refusals if forced]
+        self.forced_refusals = [refusal for refusal in refusals if not forced.isdisjoint(walk(refusal[:1]))]
         self.programs, self.parameters = Programs(self.system), assembly.parameters
         self.signals = signals_in(self.system)
         self.autonomous = Programs(autonomous(self.system)) if self.signals else self.programs

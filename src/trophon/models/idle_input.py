@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from trophon.equations.domains import WEB, whole
+from trophon.equations.domains import LINK, WEB, whole
 from trophon.equations.dynamics import Dynamics
 from trophon.equations.elementary import otherwise
 from trophon.equations.evaluate import Program, Setting
@@ -194,6 +194,10 @@ class _Inquiry:
             with suppress(InputError):
                 if self._never_change(traits):
                     return f"has nothing to act on: no species in this web can change its {' or '.join(traits)}."
+            system = self.recipe.assembly.system
+            on_links = all(state.per == LINK for state in system.states if state.name in traits)
+            if on_links and not any(expr.per == LINK for expr in walk([system.equations[0].derivative])):
+                return "has nothing to act on: no density in this model depends on the feeding links."
             return None
         names = [leaf.name for leaf in own if isinstance(leaf, Parameter) and leaf.name in self.recipe.values]
         relations = {leaf.name for leaf in own if isinstance(leaf, Relation)}

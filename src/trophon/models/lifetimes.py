@@ -2,16 +2,22 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
+from functools import lru_cache
 from typing import Any, Self
 
 import numpy as np
 
 from trophon.engine.settings import LIFETIMES, RANGES, Settings, checked_number
+from trophon.equations.domains import SPECIES
+from trophon.equations.evaluate import Program
+from trophon.equations.expression import Expr, expression
+from trophon.equations.relations import Relation
+from trophon.equations.rewriting import rewriter
+from trophon.equations.system import System
 from trophon.errors import InputError
-from trophon.models.model import Model
+from trophon.models.model import Model, dynamics_of
 
-# Shares of the starting densities at which species count as rare. Beside an inflow, the first pair is lost in rounding.
-RARE, RARE_WITH_INFLOW = (1e-40, 1e-60), (1e-5, 1e-7)
+RARE = 1e-40, 1e-60  # shares of the starting densities at which species count as rare
 
 
 @dataclass(frozen=True)
@@ -51,21 +57,28 @@ def longest_lifetime(model: Model, start: np.ndarray) -> float:
     That is 1 / (metabolic rate + mortality) for a consumer, and 1 / growth rate for a producer. A species that has no
     such rate, since it only feeds and is eaten, is timed by its per-capita growth at the start.
     """
-    n = model.web.n_species
-
-    def change(density: Any) -> np.ndarray:
-        return model.derivative(np.concatenate([np.broadcast_to(density, n), start[n:]]))[:n]
-
-    at_start, typical = change(start[:n]), np.where(start[:n] > 0, start[:n], start[:n].max() or 1)
-    inflow = np.nan_to_num(change(0.0))
+    n, dynamics = model.web.n_species, dynamics_of(model)
+    at_start, typical = model.derivative(start)[:n], np.where(start[:n] > 0, start[:n], start[:n].max() or 1)
 
     def per_capita(share: float) -> np.ndarray:
-        return np.abs(change(share * typical) - inflow) / (share * typical)
+        program = _own_rate(dynamics.system)
+        (rate,) = program(dynamics.setting, dynamics.split(np.append(share * typical, start[n:])))
+        return np.abs(dynamics.setting.spread(rate, SPECIES, program.roots[0].per))
 
-    rare, rarer = (np.where(inflow, per_capita(b), per_capita(a)) for a, b in zip(RARE, RARE_WITH_INFLOW, strict=True))
+    rare, rarer = map(per_capita, RARE)
     # A rate that goes on changing as species get rarer comes from their meetings, and is not a species' own.
     rates = np.where((rarer > rare / 2) & (rarer < rare * 2), rarer, np.abs(at_start) / typical)
     rates = rates[(rates > 0) & ((start[:n] > 0) | (at_start > 0))]
     if not len(rates):
         raise InputError("run.lifetimes cannot be used, since no species here grows or dies. Give run.t_end.")
     return float(1 / rates.min())
+
+
+@lru_cache(maxsize=16)
+def _own_rate(system: System) -> Program:
+    """Per-capita growth without inflows and transfers. These could cancel it by chance, and make a run endless."""
+
+    def is_transfer(expr: Expr) -> bool:
+        return expr.op == "sum" and isinstance(pairs := expr.data.source, Relation) and expr.data is pairs.source
+
+    return Program([rewriter(lambda expr: expression(0) if is_transfer(expr) else expr)(system.equations[0].relative)])

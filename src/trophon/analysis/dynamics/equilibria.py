@@ -148,9 +148,10 @@ def equilibrium(model: Model, start: Start | None = None) -> Equilibrium:
     space = StateSpace(dynamics_of(model := _steady(model)))
     x = space.normalised(starting_state(model, space, start))
     space = space.admitting(x)
-    # A pool is empty at some equilibria, and so may be a species that lives on an inflow.
-    runs_out = space.open & space.may_rest
-    pools = runs_out & (np.arange(space.size) >= space.species)
+    # A pool is empty at some equilibria, and so may be a species that lives on an inflow. Populations that only
+    # supply each other are not among these: they can always be absent together, as any species can.
+    pools = space.open & space.may_rest & (np.arange(space.size) >= space.species)
+    runs_out = pools | (space.open & space.may_rest & ~Face(space, x).mutual)
     starts = [x, *(np.where(which, 0, x) for which in (pools & space.on(x).can_rest, pools, runs_out) if which.any())]
     for face in (Face(space, start) for start in starts):
         found, converged = face.solve(dynamics_of(model))

@@ -15,7 +15,7 @@ from trophon.errors import InputError, RunFailed
 from trophon.inputs.labels import Labels, is_mask
 from trophon.models import Model, advance, dynamics_of, recipe_of, solution_of, timing_of
 from trophon.webs import FoodWeb
-from trophon.webs.layered import populations
+from trophon.webs.layered import populations, relations_of
 
 
 class Outcome(NamedTuple):
@@ -99,10 +99,12 @@ def effect(present: float, absent: float) -> float:
 
 
 def distances(web: FoodWeb, living: np.ndarray, sources: list[int]) -> np.ndarray:
-    """The fewest links, followed either way through living species, from any of the sources."""
+    """The fewest links, pairs or routes, followed either way through living species, from any of the sources."""
     from scipy.sparse import csr_matrix
     from scipy.sparse.csgraph import dijkstra
 
-    among = living[web.resources] & living[web.consumers]
-    graph = csr_matrix((np.ones(among.sum()), (web.resources[among], web.consumers[among])), (web.n_species,) * 2)
-    return dijkstra(graph, directed=False, indices=sources, min_only=True)
+    pairs = [pairs.among(pairs.weights != 0)[:2] for pairs in relations_of(web).values()]
+    ends = np.hstack([(web.resources, web.consumers), *pairs])
+    ends = ends[:, living[ends].all(axis=0)]
+    graph = csr_matrix((np.ones(ends.shape[1]), tuple(ends)), (web.n_species,) * 2)
+    return dijkstra(graph, directed=False, indices=sources, unweighted=True, min_only=True)

@@ -169,6 +169,7 @@ def _experiment(
             broken = sequence
             continue
         living[group] = True
+        living |= treated.alive  # a newcomer may bring its young, or fill a pool
         distance = distances(web, living, group)
         present, absent = (treated.density, control.density) if adding else (control.density, treated.density)
         others = [j for j in np.flatnonzero(living) if j not in group]

@@ -26,6 +26,7 @@ def pieces(model: Model, name: str, element: int, end: float) -> Iterator[str]:
             f"{name} changes {len(track.times):,} times, and an XPPAUT file has room for {MOST_KNOTS:,}. Shorten t_end."
         )
     is_linear = track.slopes is not None
+    element = min(element, track.levels.shape[1] - 1)  # a single column serves every patch
     changes = np.diff(track.levels[:, element] if track.slopes is None else track.slopes[:, 0], prepend=0)
     if is_linear:
         yield f"({float(track.levels[0, 0])!r})"

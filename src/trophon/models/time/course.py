@@ -156,6 +156,8 @@ class Course:
         ends |= {
             f: (tracks[f].levels.min(axis=0), tracks[f].levels.max(axis=0)) for f in tracks if isinstance(f, Noise)
         }
+        for forcing in forcings if self.variant.forced_refusals else ():
+            self._check_refusals(forcing, ends[forcing])
         if all(within(parameter, value).all() for value in self.values(name, ends)):
             return
         tracks = tracks or self.tracks(0.0, end, [f for f in forcings if not isinstance(f, Noise)])
@@ -175,6 +177,16 @@ class Course:
                             f"{' with '.join(keys)} drives {name}{label} to {value[row, element]:g}{when}, but it must "
                             f"be {allowed(parameter)}. {fix}"
                         )
+
+    def _check_refusals(self, forcing: Forcing, ends: tuple[Any, ...]) -> None:
+        """What a part refuses as a fixed value, it refuses as an extreme of a forcing."""
+        numbers = {**self.setting.parameters, **{name: self.unforced(name) for name in self.timeline.by_parameter}}
+        for value in self.values(forcing.parameter, {forcing: ends}):
+            setting = Setting(self.web, numbers | {forcing.parameter: value})
+            for condition, message in self.variant.forced_refusals:
+                if np.any(found := setting.spread(Program([condition])(setting)[0], condition.per)):
+                    message = message.replace("{name}", condition.per.labels(self.web)[int(np.argmax(found))])
+                    raise InputError(f"{forcing.key} drives {forcing.parameter} too far. {message}")
 
     @property
     def period(self) -> float | None:
