@@ -4,6 +4,7 @@ import weakref
 from collections import Counter
 from collections.abc import Sequence
 from functools import partial
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -41,6 +42,7 @@ class Batch:
         self.arena, self._kernel = Arena(), kernel
         sizes = [one.setting.sizes(kernel.domains) for one in dynamics]
         self._sizes, self._copies = np.concatenate(sizes), list(map(len, sizes))
+        self._firsts = [0, *accumulate(self._copies[:-1])]
         self._is_joined = isinstance(dynamics[0].setting, Joined)
         self._has_patches = bool((self._sizes[:, WEB] > 1).any())
         self.record = self.arena.records(records.Batch, 1)
@@ -53,7 +55,7 @@ class Batch:
             self._listen(requests)
 
     def _write_requests(self, requests: Sequence[Request]) -> None:
-        runs, firsts = self.arena.records(records.Run, len(requests)), np.cumsum([0, *self._copies[:-1]])
+        runs = self.arena.records(records.Run, len(requests))
         for name in ("rtol", "max_steps"):
             runs[name] = [getattr(request.settings, name) for request in requests]
         runs[["t_end", "floor", "window", "watched_from", "t"]] = [
@@ -63,7 +65,7 @@ class Batch:
             (r.settings.solver != "stiff", r.settings.solver != "explicit") for r in requests
         ]
         # A loss is not final if individuals are added later, or live on in another patch.
-        species = self._sizes[firsts, SPECIES]
+        species = self._sizes[self._firsts, SPECIES]
         runs["restocks"] = restocks = [r.restocks(n) for r, n in zip(requests, species, strict=True)]
         runs["stop_at_loss"] = [
             r.stop_at_loss and not (self._has_patches or adds) for r, adds in zip(requests, restocks, strict=True)
@@ -79,12 +81,12 @@ class Batch:
             ]
             runs["kicks"] = runs["t"] // runs["noise_step"]
         runs["single"] = [request.settings.is_single and self._kernel.may_be_single for request in requests]
-        self._runs = np.repeat(runs, self._copies)
+        self._runs = runs.repeat(self._copies) if self._is_joined else runs
 
     def _write_webs(self, dynamics: Sequence[Dynamics]) -> None:
         kernel, arena = self._kernel, self.arena
         elements = arena.records(records.Elements, *self._sizes.shape)
-        values, firsts = [kernel.constants(one.setting) for one in dynamics], np.cumsum([0, *self._copies[:-1]])
+        values = [kernel.constants(one.setting) for one in dynamics]
         for d, domain in enumerate(kernel.domains):
             sizes, ends = self._sizes[:, d], kernel.ends.get(domain, [])
             table = np.empty((sizes.sum(), len(ends)), np.int64)
@@ -99,7 +101,7 @@ class Batch:
                 webs = [links[start:stop] for start, stop in zip([0, *stops], stops, strict=False)]
             wanted = [i for i, expr in enumerate(kernel.constants.roots) if expr.per == domain]
             constants = np.empty((sizes.sum(), len(wanted)))
-            for own, found in zip(parts(constants, np.add.reduceat(sizes, firsts)), values, strict=True):
+            for own, found in zip(parts(constants, np.add.reduceat(sizes, self._firsts)), values, strict=True):
                 for column, i in enumerate(wanted):
                     own[:, column] = found[i]
             if self._runs["single"].any():
@@ -140,7 +142,7 @@ class Batch:
         self._extinction_time = np.full(species.sum(), np.nan)
         self._trajectory = np.zeros(runs["times"]["length"] @ lengths)
         self._ranges = np.full((2, STRETCHES * species.sum()), [[np.inf], [-np.inf]])
-        outputs = np.repeat([len(self._kernel.outputs) * request.averages for request in requests], self._copies)
+        outputs = np.array([len(self._kernel.outputs) * request.averages for request in requests]).repeat(self._copies)
         outputs *= 1 + (self._sizes[:, WEB] > 1)
         self._moments = arena.records(records.Moments, outputs @ species)
         self._moments["lowest"], self._moments["highest"] = np.inf, -np.inf

@@ -68,7 +68,7 @@ class Solutions:
             parts(self.extinction_time, species),
             parts(self.trajectory, runs["times"]["length"] * self.lengths),
             parts(self.ranges.T.copy(), STRETCHES * species),
-            parts(self.moments.copy(), runs["moments"]["length"] * species),
+            parts(self.moments.view(float).copy(), 4 * runs["moments"]["length"] * species),
             strict=True,
         )
         for numbers, patches, y, ceiling, lost, rows, envelope, moments in each_run:
@@ -80,14 +80,16 @@ class Solutions:
             solution.envelope = envelope.reshape(STRETCHES, -1, 2).transpose(0, 2, 1)
             solution.envelope[int(STRETCHES * (t - first) / (t_end - first)) + 1 :] = np.nan
             if observed:
-                moments["squares"] /= observed
                 solution.observed = observed
-                each = moments.view(float).reshape(-1, len(lost), 4).transpose(0, 2, 1)
+                each = moments.reshape(-1, len(lost), 4).transpose(0, 2, 1)
+                each[:, 1] /= observed  # from squares to a variance
                 solution.moments = dict(zip(outputs, each, strict=False))
                 solution.in_all = dict(zip(outputs, each[len(outputs) :, :, : len(lost) // patches], strict=False))
             yield solution
 
 
 def parts(array: np.ndarray, lengths: np.ndarray) -> list[np.ndarray]:
+    if len(lengths) == 1:
+        return [array]
     ends = lengths.cumsum().tolist()
     return [array[start:end] for start, end in zip([0, *ends], ends, strict=False)]

@@ -103,7 +103,7 @@ class Value:
         self.entries: dict[str, float | Distribution] = {}
         self._tables: list[dict[str, float | Distribution]] = []
         layers = [parameter.default, default, default_entries or None, given, entries or None]
-        layers = [self._plain(layer) for layer in layers]
+        layers = [None if layer is None else self._plain(layer) for layer in layers]
         # Entries by name lie over the last value for all, and whatever came before that is gone.
         wholes = [i for i in (0, 1, 3) if layers[i] is not None and not self._is_table(layers[i])]
         first = max(wholes, default=0)
@@ -163,6 +163,8 @@ class Value:
         """The `numbers` of these replicates, one after another."""
         if isinstance(self.base, float) and not self.entries:
             return self.base
+        if isinstance(self.base, Expr) and not self.entries:
+            return np.broadcast_to(np.nan, runs.size(self.parameter.per))
         if isinstance(self.base, Distribution) and self.base.name in FROM_UNIFORM and not self.entries:
             drawn = uniforms(seed, replicates, self.parameter.name, runs.counts(self.parameter.per))
             return FROM_UNIFORM[self.base.name](*self.base.numbers, drawn)

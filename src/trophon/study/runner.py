@@ -82,8 +82,9 @@ def _round(
         count = workers.count()
         while gaps and len(flying) < 2 * count:
             point, start, stop = gaps.popleft()
-            # Chunks shrink toward the end, so that all workers finish together.
-            end = min(stop, start + min(size, max(unsent // (2 * count), size // 8, 1)))
+            # Small chunks leave lanes idle, so they shrink toward the end only for workers to finish together.
+            share = max(unsent // (2 * count), size // 8, 1) if count > 1 else size
+            end = min(stop, start + min(size, share))
             if end < stop:
                 gaps.appendleft((point, end, stop))
             flying[workers.submit(point, start, end)] = point, start

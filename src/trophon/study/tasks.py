@@ -38,6 +38,7 @@ from trophon.webs.source import WebSource
 
 BATCH_STATES = 50_000  # runs are prepared in batches of about this many states
 RECORDED_STATES = 3_200  # or this many, if they keep their trajectories
+FEWEST_JOINED = 4
 KEPT_LINKS = 1_000_000  # of one generator's webs, for the next point. A web itself takes the room of 60
 LARGEST_TRAJECTORY = 3_000_000  # numbers
 READS = b"reads"
@@ -55,7 +56,7 @@ def run_stretch(
 ) -> tuple[pa.Table, float]:
     """A row for each replicate, and the seconds that they took."""
     began, tables = time.perf_counter(), [schema(study.measures.names, study.drawn).empty_table()]
-    batch = _joined if _may_join(point, study.measures) else _one_by_one
+    batch = _joined if stop - start >= FEWEST_JOINED and _may_join(point, study.measures) else _one_by_one
     while start < stop and not (cancelled and cancelled.is_set()):
         tables.append(batch(study, point, start, stop))
         start += len(tables[-1])
