@@ -82,3 +82,9 @@ def test_a_forcing_cannot_do_what_a_part_refuses():
 def test_a_diet_is_idle_where_nothing_feeds():
     with pytest.warns(InputWarning, match="DietChoice has nothing to act on"):
         Model("lotka_volterra", generate_web("omnivory"), behaviours=["diet_choice"])
+
+
+def test_printed_starting_values_are_unforced():
+    season = {"parameter": "supply_1", "kind": "sine", "amplitude": 0.5, "period": 3}
+    text = Model("bioenergetic", PAIR, parameters={"producers": "nutrients"}, forcing={"f": season}).equations()
+    assert "\nN_init1 = S1\n" in text and "(1 + s_f)*S1" in text and "without any forcing" in text

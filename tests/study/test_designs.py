@@ -80,6 +80,12 @@ def test_sobol_indices_of_the_ishigami_function():
         assert (found[f"{index}_high"] - found[f"{index}_low"] < 0.2).all()
 
 
+def test_a_single_key_explains_all_of_the_variance():
+    rows = pd.DataFrame(design({"samples": 64, "ranges": {"p.x": [0, 1]}}, 0))
+    found = indices(pd.DataFrame({"f": rows["p.x"] ** 2}), ["p.x"], ["f"])
+    assert found[["first_order", "total"]].to_numpy() == pytest.approx(np.ones((1, 2)), abs=0.1)
+
+
 def test_a_sensitivity_study_finds_each_key_its_share(tmp_path, capsys):
     (tmp_path / "study.toml").write_text("""
         model = "kondoh2007"

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from trophon.equations.expression import Expr, expression
+from trophon.equations.expression import Expr, expression, walk
 from trophon.equations.leaves import Parameter
 from trophon.equations.rewriting import rewriter
 from trophon.errors import InputError, suggest
@@ -33,6 +33,7 @@ KEY = (
     "i is a species, or its population in one patch, and j->k a link from resource j to consumer k. name(j,i) is a "
     "pair of a relation, from source j to target i. A comparison is 1 if true, else 0."
 )
+UNFORCED = "Starting values are those without any forcing."
 WHITE_NOISE = "Each xi is white noise of its own, dW/dt, in the sense of Ito."
 
 
@@ -141,7 +142,13 @@ def _describe(
     states = [(state.name, text(state), state.per.name, state.meaning) for state in system.states]
     formulas = {name: value for name, value in values.items() if isinstance(value, Expr)}
     starts = [notation.start(e.state, e.initial) for e in system.equations]
-    defaults = [notation.formula(assembly.parameters[name], forced(value)) for name, value in formulas.items()]
+    in_rates = _read_by(assembly.system.terms(), formulas)  # a forcing does not reach the starting values
+    defaults = [
+        notation.formula(assembly.parameters[name], forced(value) if name in in_rates else value)
+        for name, value in formulas.items()
+    ]
+    at_start = _read_by([e.initial for e in system.equations], formulas)
+    notes = [UNFORCED] * any(name in at_start for name in timeline.by_parameter) + [WHITE_NOISE] * bool(system.noises)
     equations = notation.explained([*notation.rates(), *defaults, *starts])
     parameters = []
     for name, parameter in assembly.parameters.items():
@@ -159,8 +166,15 @@ def _describe(
         Table("States", ("state", "symbol", "per", "meaning"), states),
         Table("Parameters", ("parameter", "symbol", "per", "meaning", "value", "range"), sorted(parameters)),
         equations,
-        (*timeline.sentences(), *[WHITE_NOISE] * bool(system.noises)),
+        (*timeline.sentences(), *notes),
     )
+
+
+def _read_by(terms: Sequence[Expr], formulas: Mapping[str, Expr]) -> set[str]:
+    """The parameters in these terms, and in the default formulas of those."""
+    found = {expr.name for expr in walk(terms) if isinstance(expr, Parameter)}
+    inner = [formulas[name] for name in found if name in formulas]
+    return found | _read_by(inner, formulas) if inner else found
 
 
 def _values(

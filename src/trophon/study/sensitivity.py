@@ -60,7 +60,8 @@ def indices(summary: pd.DataFrame, keys: Sequence[str], measures: Sequence[str])
             rng, n = np.random.default_rng(0), len(values)
             resampled = [_sobol(values[rng.integers(n, size=(AT_ONCE, n))]) for _ in range(RESAMPLES // AT_ONCE)]
             low, high = np.quantile(np.concatenate(resampled), [0.025, 0.975], axis=0)
-            found = np.stack([_sobol(values[None])[0], low, high], axis=-1)
+            estimate = _sobol(np.stack([values, values]))[0]  # SciPy fails on a single set with a single key
+            found = np.stack([estimate, low, high], axis=-1)
         rows += [(key, name, *numbers.ravel()) for key, numbers in zip(keys, found, strict=True)]
     return pd.DataFrame(rows, columns=COLUMNS)
 

@@ -32,6 +32,8 @@ def to_xppaut(model: Model, *, free: Iterable[str] = (), log: bool = False, **ru
     writer = Writer(freed(model, set(wanted)), wanted, settings.t_end)
     equations = writer.equations(settings, log)
     if unused := [name for name in wanted if name not in {key for key, _ in writer.parameters}]:
+        if unused[0] in recipe.timeline.numbers:
+            raise InputError(f"free: of forcings and events only a sine can be adjusted. Leave out '{unused[0]}'.")
         raise InputError(
             f"free: '{unused[0]}' cannot be adjusted in the file: it is a choice, a formula or a starting value, or no "
             "equation uses it. Give it a number in the model's parameters, or leave it out."
