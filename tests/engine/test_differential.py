@@ -4,10 +4,12 @@
 """
 
 import os
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
 from engine.grammar import CASES, case
+from engine.references import reference
 from scipy.integrate import solve_ivp
 
 from trophon import simulate
@@ -106,7 +108,7 @@ def verdict(seed):
     run = simulate(one.model, times=one.times, rtol=1e-8, **one.run)
     references, fault = [], run.failure
     for method, rtol in (("LSODA", 1e-8), ("Radau" if one.stiff else "DOP853", 1e-9)):
-        if (right := plainly(one, method, rtol)) is not None:
+        if (right := reference(f"random-{seed}-{method}", partial(plainly, one, method, rtol))) is not None:
             references.append(right)
             if not run.failure and not (fault := difference(one, run.trajectory.to_numpy(), right)):
                 return None

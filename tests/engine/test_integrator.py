@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from engine.references import reference
 from models.combinations import chain, random_coordinates, random_model
 
 import trophon
@@ -54,7 +55,8 @@ def test_compiled_code_equals_its_twin(seed, solver):
     """A wrong rate shows at once, and a wrong Jacobian costs the stiff method its order."""
     model = random_model(seed)
     start, settings = random_coordinates(model, seed), model._recipe.settings.updated(t_end=0.5, rtol=1e-11)
-    ours, twin = (advance(model, settings.updated(solver=s), start)._solution for s in (solver, "scipy"))
+    ours = advance(model, settings.updated(solver=solver), start)._solution
+    twin = reference(f"twin-{seed}", lambda: advance(model, settings.updated(solver="scipy"), start)._solution)
     assert ours.final == pytest.approx(twin.final, rel=1e-7, abs=1e-7)
     assert ours.steps < 15 * twin.steps + 30
 
@@ -63,7 +65,8 @@ def test_compiled_code_equals_its_twin(seed, solver):
 def test_forgetting_removed_species_changes_no_survivor(seed):
     model = random_model(seed).with_parameters({"mortality": {"s3": 1.5, "s6": 2.5, "s7": 2}})
     run = {"t_end": 25, "extinction": "remove", "threshold": 1e-3, "rtol": 1e-9, "times": []}
-    ours, twin = (simulate(model, solver=solver, **run).final for solver in ("auto", "scipy"))
+    ours = simulate(model, **run).final
+    twin = reference(f"removals-{seed}", lambda: simulate(model, solver="scipy", **run).final)
     assert twin["extinction_time"].notna().any()
     assert ours.to_numpy() == pytest.approx(twin.to_numpy(), rel=2e-4, nan_ok=True)
 

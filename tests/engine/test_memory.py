@@ -29,6 +29,15 @@ def runs():
     return trophon.run(STUDY, workers=1, progress=False).runs
 
 
+@pytest.fixture
+def quick_collections():
+    """Collections pass over what earlier tests have left, which would take far longer than the runs."""
+    gc.freeze()
+    yield
+    gc.unfreeze()
+
+
+@pytest.mark.usefixtures("quick_collections")
 def test_results_do_not_depend_on_what_the_room_held_or_how_large_it_was(monkeypatch):
     usual, fill, call, shortfalls = runs(), Arena.fill_pools, Arena.call, []
 

@@ -108,16 +108,24 @@ def test_a_full_disk_loses_nothing(tmp_path, unbroken, monkeypatch, capsys):
     assert_same(tmp_path, unbroken)
 
 
-def test_two_cold_starts_share_a_cache_and_a_third_compiles_nothing(tmp_path):
-    study, cold = write_study(tmp_path), {"TROPHON_CACHE": str(tmp_path / "cache"), "NUMBA_DISABLE_JIT": "1"}
-    for process in [start("run", study, "--out", tmp_path / name, **cold) for name in "ab"]:
-        assert (process.communicate()[1], process.returncode) == ("", 0)
-    assert_same(tmp_path / "a", tmp_path / "b")
-    before = {path: path.stat().st_mtime_ns for path in (tmp_path / "cache").iterdir()}
-    assert start("run", study, "--out", tmp_path / "c", **cold).wait() == 0
-    assert len(before) >= 2
-    assert {path: path.stat().st_mtime_ns for path in (tmp_path / "cache").iterdir()} == before
-    assert_same(tmp_path / "a", tmp_path / "c")
+def test_cold_starts_share_a_cache_and_a_later_one_compiles_nothing(tmp_path):
+    study, folder = write_study(tmp_path), tmp_path / "cache"
+    trophon.run(study, tmp_path / "usual", report=False)
+
+    def entries_after(*names):
+        cold = {"TROPHON_CACHE": str(folder), "NUMBA_DISABLE_JIT": "1"}
+        for name, process in [(name, start("run", study, "--out", tmp_path / name, **cold)) for name in names]:
+            assert (process.communicate()[1], process.returncode) == ("", 0)
+            assert_same(tmp_path / name, tmp_path / "usual")
+        return {path: path.stat().st_mtime_ns for path in folder.iterdir()}
+
+    # The solver is the largest entry, and the slowest to compile. Two processes race to make the others again.
+    *others, _ = sorted(entries_after("first"), key=lambda path: path.stat().st_size)
+    for path in others:
+        path.unlink()
+    entries = entries_after("racing", "rival")
+    assert others and set(others) <= set(entries)
+    assert entries_after("later") == entries
 
 
 def test_a_damaged_or_unwritable_cache_only_costs_a_compile(tmp_path, monkeypatch):
