@@ -361,3 +361,13 @@ def test_models_that_cannot_be_rewired(options, words):
 def test_refusals(options, words):
     with pytest.raises(InputError, match=words):
         simulate(Model("rosenzweig_macarthur", PAIRS, parameters=DOOMED), **options)
+
+
+def test_the_last_model_has_its_own_parameters_though_the_first_ones_were_read():
+    def add(community, rng):
+        community.create(0.1, resources=["A"], mortality=0.3)
+
+    model = Model("rosenzweig_macarthur", PAIRS)
+    assert model.parameters["mortality"].tolist() == [0.1] * 4
+    run = simulate(model, start=0.5, assembly={"rule": add, "arrivals": 1, "every": 1})
+    assert run.model.parameters["mortality"].tolist() == [0.1] * 4 + [0.3]

@@ -61,10 +61,8 @@ class Model:
         seed: int = 0,
     ) -> None:
         code = Code()
-        given, timeline = (
-            {} if parameters is None else parameters,
-            Timeline.read({"forcing": forcing, "events": events}, code),
-        )
+        given = {} if parameters is None else parameters
+        timeline = Timeline.read({"forcing": forcing, "events": events}, code)
         recipe = Recipe(code.preset(preset), code.parts(behaviours), given, timeline=timeline)
         layers, seed = Layers(relations, space), whole_number("seed", seed, 0)
         if web is None and (table := recipe.preset.web or layers.own_web(recipe)):
@@ -170,6 +168,14 @@ def realised(recipe: Recipe, web: FoodWeb, seed: int, replicate: int, kind: type
     return model
 
 
+def with_numbers(model: Model, recipe: Recipe, web: FoodWeb, numbers: Mapping[str, Any]) -> Model:
+    """A model with the same seed, whose parameters have these values. Nothing is drawn, and no range is checked."""
+    found = copy.copy(model)
+    vars(found).pop("_parameters", None)
+    found.web, found._recipe, found._dynamics = web, recipe, recipe.dynamics(Setting(web, numbers), *model._draws)
+    return found
+
+
 def on_web(model: Model, web: FoodWeb) -> Model:
     """The same model and draws, on a web of the same size."""
     return realised(model._recipe, web, *model._draws, type(model))
@@ -244,13 +250,8 @@ def varying(model: Model, start: Mapping[str, float]) -> Callable[..., Model]:
             else:
                 numbers[name] = numbers[name].copy()
                 numbers[name][known[name].governed(base.web, entry)] = value
-        model = copy.copy(base)
-        vars(model).pop("_parameters", None)
-        model._recipe = copy.copy(base._recipe)
-        model._recipe.given = given
-        if timed:
-            model._recipe.timeline = base._recipe.timeline.varied(timed)
-        model._dynamics = model._recipe.dynamics(Setting(base.web, numbers), *base._draws)
-        return model
+        recipe = copy.copy(base._recipe)
+        recipe.given, recipe.timeline = given, recipe.timeline.varied(timed) if timed else recipe.timeline
+        return with_numbers(base, recipe, base.web, numbers)
 
     return member

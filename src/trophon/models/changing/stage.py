@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import math
 from collections import defaultdict
 from collections.abc import Mapping
@@ -14,7 +13,6 @@ import numpy as np
 
 from trophon.equations.domains import LINK, SPECIES, WEB, Domain
 from trophon.equations.dynamics import Dynamics
-from trophon.equations.evaluate import Setting
 from trophon.equations.leaves import Shares
 from trophon.equations.system import ZERO
 from trophon.errors import InputError
@@ -23,7 +21,7 @@ from trophon.language.parameters import INITIAL
 from trophon.mechanisms.rewiring import NewLinks
 from trophon.models.changing.numbers import carried, opened, restated
 from trophon.models.changing.refusals import check_for_new
-from trophon.models.model import Model
+from trophon.models.model import Model, with_numbers
 from trophon.models.recipe import Recipe
 from trophon.models.streams import run_seed, stream
 from trophon.webs import FoodWeb
@@ -56,14 +54,7 @@ class Stage:
         if self.model is self.first:
             return self.first
         web, numbers = self.model.web, self.dynamics.setting.parameters
-        return _like(self.first, restated(self.recipe, web, numbers), web, numbers)
-
-
-def _like(first: Model, recipe: Recipe, web: FoodWeb, numbers: Mapping[str, Any]) -> Model:
-    model = copy.copy(first)
-    vars(model).pop("parameters", None)
-    model.web, model._recipe, model._dynamics = web, recipe, recipe.dynamics(Setting(web, numbers), *first._draws)
-    return model
+        return with_numbers(self.first, restated(self.recipe, web, numbers), web, numbers)
 
 
 def with_new_links(recipe: Recipe) -> Recipe:
@@ -124,7 +115,7 @@ class Passage:
             name: carried(value, old.setting.parameters.get(name, value.base), origins, own[name], web, streams)
             for name, value in recipe.values.items()
         }
-        return Stage(first, _like(first, recipe, web, numbers))
+        return Stage(first, with_numbers(first, recipe, web, numbers))
 
     def _inherited(self, newcomer: Newcomer) -> dict[str, float]:
         recipe, numbers = self.before.recipe, self.before.dynamics.setting.parameters
