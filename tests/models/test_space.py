@@ -178,6 +178,15 @@ def test_faults(space, parameters, message):
         pair(space, parameters)
 
 
+def test_an_entry_for_one_patch_prevails_however_it_is_written():
+    model = pair(parameters={"mortality": {"C@north": 0.9}})
+    for found in (
+        model.with_parameters({"mortality[C]": 0.3}),
+        pair(parameters={"mortality": {"@north": 0.9}, "mortality[C]": 0.3}),
+    ):
+        assert found.parameters["mortality"][[1, 3]].tolist() == [0.9, 0.3]
+
+
 def test_what_is_set_for_every_patch_clashes_with_a_change_in_one():
     def series(entry):
         return {"parameter": f"mortality[{entry}]", "kind": "series", "times": [0, 1], "values": [0.3, 0.3]}

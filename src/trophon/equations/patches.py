@@ -18,8 +18,13 @@ def copies(web: FoodWeb, per: Domain) -> int:
     return 1 if per is ROUTE else count_patches(web)
 
 
+def narrowness(label: str) -> int:
+    """0 for "kelp", 1 for "@north" and 2 for "kelp@north". The narrower prevails."""
+    return 1 if label.startswith("@") else 2 if "@" in label else 0
+
+
 def matched(web: FoodWeb, per: Domain, table: Mapping[str, Any], key: str) -> dict[int, str]:
-    """The label that holds for each position: "kelp@north" prevails over "@north", and that over "kelp"."""
+    """The label that holds for each position."""
     whole = Labels(per.labels(web), per.name)
     if not isinstance(web, Landscape) or per is ROUTE:
         for label in (label for label in table if "@" in label and label not in whole.positions):
@@ -30,7 +35,7 @@ def matched(web: FoodWeb, per: Domain, table: Mapping[str, Any], key: str) -> di
     grid = np.arange(whole.size).reshape(len(web.patches.names), local.size)
     everywhere = {label: value for label, value in table.items() if label in local.positions or "@" not in label}
     found = {i: label for place, label in local.matched(everywhere, key).items() for i in grid[:, place].tolist()}
-    for label in sorted((label for label in table if label not in everywhere), key=lambda label: label[0] != "@"):
+    for label in sorted((label for label in table if label not in everywhere), key=narrowness):
         element, _, patch = label.rpartition("@")
         here = grid[web.patch(patch, key)]
         if element:

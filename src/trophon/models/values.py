@@ -14,7 +14,7 @@ from trophon.equations.domains import LINK, SPECIES, WEB
 from trophon.equations.expression import Expr
 from trophon.equations.joined import Joined
 from trophon.equations.leaves import Parameter
-from trophon.equations.patches import copies, matched
+from trophon.equations.patches import copies, matched, narrowness
 from trophon.errors import InputError, listed, suggest
 from trophon.inputs.checks import check_keys
 from trophon.inputs.labels import plain
@@ -183,7 +183,8 @@ class Value:
         """The entry that holds for each element that has one."""
         found: dict[int, str] = {}
         for table in self._tables:
-            found |= matched(web, self.parameter.per, table, self.key)
+            later = matched(web, self.parameter.per, table, self.key).items()
+            found |= {i: name for i, name in later if i not in found or narrowness(name) >= narrowness(found[i])}
         return found
 
     def _measured(self, web: FoodWeb, column: Column) -> np.ndarray:
