@@ -7,7 +7,7 @@ import pytest
 
 import trophon
 from trophon import FoodWeb, InputError, InputWarning, Model
-from trophon.parts import BASAL, DietChoice, Parameter, Part, SearchImage, preset
+from trophon.parts import BASAL, DietChoice, Option, Parameter, Part, SearchImage, preset
 
 pytestmark = pytest.mark.filterwarnings("error::trophon.InputWarning")
 PLAIN, CHAIN = "rosenzweig_macarthur", trophon.generate_web("chain", species=3)
@@ -107,3 +107,22 @@ def test_parts_that_disagree():
         Model(PLAIN, WEB, behaviours=[first, part("B", lambda _, m: m.mortality.override(BASAL, 0.3))])
     with pytest.warns(InputWarning, match="A and B report 'size'"):
         Model(PLAIN, WEB, behaviours=[first, part("B", lambda _, m: m.report("size", 2 * m.density))])
+
+
+def test_an_option_that_two_parts_have_is_set_in_both():
+    class First(Part):
+        form = Option("x", "y")
+
+        def equations(self, m):
+            m.mortality += {"x": 1, "y": 2}[self.form]
+
+    class Second(Part):
+        form = Option("y", "x")
+
+        def equations(self, m):
+            m.mortality += {"x": 10, "y": 20}[self.form]
+
+    with pytest.warns(InputWarning, match="Two parts have an option 'form'"):
+        model = Model("rosenzweig_macarthur", FoodWeb(["a"], [], []), behaviours=[First, Second])
+    assert model.derivative([1]) == pytest.approx([-21])
+    assert model.with_parameters({"form": "y"}).derivative([1]) == pytest.approx([-22])

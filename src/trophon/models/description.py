@@ -88,7 +88,7 @@ def describe(
 ) -> Description:
     """A preset or a part (also by name, or as "file.py:name") under some options, or a recipe with its own values."""
     if isinstance(subject, Recipe):
-        selection = Selection(subject.preset, subject.added, subject.given)
+        selection = Selection(subject.preset, subject.added, subject.assembly.options)
         return _describe(subject.preset, selection, subject.assembly, subject.given, subject.timeline)
     found = Code().find("model", subject, PRESETS | BEHAVIOURS) if isinstance(subject, str) else subject
     preset, parts = (found, ()) if isinstance(found, Preset) else (HOST, Code().parts([found]))

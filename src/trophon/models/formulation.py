@@ -38,6 +38,7 @@ class Selection:
     def __init__(self, preset: Preset, added: Sequence[Part], given: Mapping[str, Any]) -> None:
         self.options: dict[str, Any] = {}
         self.offered: dict[str, Option | Choice] = {}
+        self.picks: list[tuple[str, Any]] = []  # as `options`, but two parts may each have an option of one name
         self.defaults: dict[str, Any] = {}
         self._parts: dict[type, Part] = {}
         self._given = {**preset.defaults, **given}
@@ -65,6 +66,7 @@ class Selection:
         choices = list(option.choices)
         self.offered[name] = option
         self.options[name] = one_of(f"parameters.{name}", self._given.get(name, choices[0]), choices)
+        self.picks.append((name, self.options[name]))
         return self.options[name]
 
     def _configured(self, part: Part) -> Part:
@@ -82,6 +84,11 @@ class Assembly:
         self.parts, self.options, self.offered = selection.parts, selection.options, selection.offered
         self.system, authorship = system_of(self.parts, users_code)
         self.notes, self.overlaps = list(authorship.notes()), list(authorship.overlaps())
+        self.notes += [
+            f"Two parts have an option '{name}', with different defaults. Only the last is shown. Rename one."
+            for name, pick in selection.picks
+            if pick != self.options[name]
+        ]
         self.parameters: dict[str, Parameter] = {}
         self.defaults: dict[str, Any] = {}
         self.namesakes: dict[str, tuple[Parameter, Parameter]] = {}  # that were declared differently

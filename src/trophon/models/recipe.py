@@ -99,7 +99,7 @@ class Recipe:
 
     def _assembled(self, added: tuple[Part, ...], selection: Selection) -> Assembly:
         with LOCK:
-            if (chosen := (self.preset, added, *selection.options.items())) not in self.assemblies:
+            if (chosen := (self.preset, added, *selection.picks)) not in self.assemblies:
                 self.assemblies[chosen] = assembled(selection)
             return self.assemblies[chosen]
 
