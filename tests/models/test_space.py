@@ -206,6 +206,14 @@ def test_a_consumer_that_lost_its_last_link_is_no_producer_in_patches():
     run = simulate(pair(None, {}, []), start=0.5, assembly={"rule": starve, "arrivals": 1, "every": 1})
     model = Model("rosenzweig_macarthur", run.model.web, space=TWO)
     assert model.derivative([0.5] * 4) == pytest.approx([0.25, -0.05] * 2)
+    with pytest.raises(InputError, match="left C with no resource"):
+        trophon.run(STUDY | {"web": run.model.web})
+
+
+def test_a_study_does_not_drop_what_a_models_web_holds():
+    for model in (pair(), Model("lotka_volterra", trophon.FoodWeb(**PAIR))):
+        with pytest.raises(InputError, match="relations or patches"):
+            trophon.run({"model": "lotka_volterra", "web": model.web})
 
 
 def test_what_cannot_act_is_said():

@@ -12,13 +12,15 @@ from typing import Any
 import numpy as np
 
 from trophon.engine.settings import KEYS as RUN_KEYS
-from trophon.errors import InputError, suggest
+from trophon.errors import InputError, listed, suggest
 from trophon.inputs.labels import is_pandas, plain
 from trophon.inputs.text import decode, read_bytes
 from trophon.study.rows import with_records, written_out
 from trophon.study.sensitivity import SENSITIVITY
 from trophon.study.sweep import NESTED, TABLES, WHOLE
 from trophon.webs import FoodWeb
+from trophon.webs.changed import ChangedWeb
+from trophon.webs.layered import relations_of
 
 KEYS = (*WHOLE, "replicates", "measures", "interval_width", *TABLES, "sweep")
 StudySource = str | os.PathLike[str] | Mapping[str, Any]
@@ -75,7 +77,7 @@ def _refuse_backslashes(text: str, pattern: str) -> None:
 def _plain(value: Any) -> Any:
     """Python callers may use arrays, ranges, paths and webs where a file has lists, text and tables."""
     if isinstance(value, FoodWeb):
-        return value.to_table()
+        return _web_table(value)
     if is_pandas(value) or (isinstance(value, Mapping) and any(isinstance(key, tuple) for key in value)):
         return plain(value, "A table in the study")
     if isinstance(value, Mapping):
@@ -89,3 +91,19 @@ def _plain(value: Any) -> Any:
     if isinstance(value, list | tuple | range):
         return [_plain(item) for item in value]
     return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def _web_table(web: FoodWeb) -> dict[str, Any]:
+    """A model's own web can hold more than a `[web]` table does."""
+    table, fix = web.to_table(), "give FoodWeb(**web.to_table())"
+    if relations_of(web):
+        raise InputError(
+            "The web has a model's relations or patches, which a study takes only as [relations] and [space]. Give "
+            f"those tables, and the web that the model was made from. For its feeding links alone, {fix}."
+        )
+    if isinstance(web, ChangedWeb) and (lost := FoodWeb(**table).producers & ~web.producers).any():
+        raise InputError(
+            f"A rule left {listed(web.names[i] for i in lost.nonzero()[0])} with no resource, and a study would take "
+            f"them for producers. Leave them out with subweb, or if that is meant, {fix}."
+        )
+    return table
