@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from trophon.equations.expression import Expr
+from trophon.language.part import is_built_in
 from trophon.models.code.content import Content, attributes
 from trophon.models.formulation import LOCK, Assembly, Selection
 
@@ -22,7 +23,7 @@ def assembled(selection: Selection) -> Assembly:
 
 
 def has_users_parts(chosen: Selection | Assembly) -> bool:
-    return not all(type(part).__module__.startswith("trophon.") for part in chosen.parts)
+    return not all(map(is_built_in, chosen.parts))
 
 
 def restored(_: object, state: dict[str, Any]) -> Assembly:

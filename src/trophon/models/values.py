@@ -15,8 +15,8 @@ from trophon.equations.expression import Expr
 from trophon.equations.joined import Joined
 from trophon.equations.leaves import Parameter
 from trophon.equations.patches import copies, matched, narrowness
-from trophon.errors import InputError, listed, suggest
-from trophon.inputs.checks import check_keys
+from trophon.errors import InputError, listed, prefixed, suggest
+from trophon.inputs.checks import check_keys, one_of
 from trophon.inputs.labels import plain
 from trophon.inputs.tables import is_by_name, is_column
 from trophon.models.streams import stream, uniforms
@@ -102,15 +102,15 @@ class Value:
         self.base: float | np.ndarray | Distribution | Column | Expr | None = None
         self.entries: dict[str, float | Distribution] = {}
         self._tables: list[dict[str, float | Distribution]] = []
-        layers = [parameter.default, default, default_entries or None, given, entries or None]
-        layers = [None if layer is None else self._plain(layer) for layer in layers]
+        said = [parameter.default, default, default_entries or None, given, entries or None]
+        said = [None if one is None else self._plain(one) for one in said]
         # Entries by name lie over the last value for all, and whatever came before that is gone.
-        wholes = [i for i in (0, 1, 3) if layers[i] is not None and not self._is_table(layers[i])]
+        wholes = [i for i in (0, 1, 3) if said[i] is not None and not self._is_table(said[i])]
         first = max(wholes, default=0)
-        self.is_default = first < 3
-        for i, layer in enumerate(layers[first:], first):
-            if layer is not None:
-                (self._read if i in wholes else self._read_entries)(layer)
+        self.is_default = first < 3  # which is the place of `given`
+        for i, one in enumerate(said[first:], first):
+            if one is not None:
+                (self._read if i in wholes else self._read_entries)(one)
         if self.base is None and not self.entries:
             raise InputError(f"{self.key} has no default. Give it a value.")
         if parameter.per == WEB and not all(name.startswith("@") for name in self.entries):
@@ -189,10 +189,8 @@ class Value:
 
     def _measured(self, web: FoodWeb, column: Column) -> np.ndarray:
         parameter = self.parameter
-        try:
+        with prefixed(f"{self.key}: "):
             values = column_of(web, column.name, "link" if parameter.per == LINK else "species")
-        except InputError as error:
-            raise InputError(f"{self.key}: {error}") from None
         values = np.where(np.isnan(values), column.missing, values)
         unfit = ~np.isin(values, (0, 1)) if parameter.flag else ~within(parameter, values)
         unfit[list(self.positions(web))] = False
@@ -233,9 +231,8 @@ class Value:
         elif is_column(value):
             if self.parameter.per not in (SPECIES, LINK) or self.parameter.choices:
                 raise InputError(f"{self.key} is not a number for each species or link, so no column can give it.")
-            check_keys(
-                [f"{self.key}.{k}" for k in value], [f"{self.key}.column", f"{self.key}.missing"], (), "a column"
-            )
+            with prefixed(f"{self.key}."):
+                check_keys(value, ["column", "missing"], (), "a column")
             missing = self._number(value["missing"], f"{self.key}.missing") if "missing" in value else math.nan
             self.base = Column(value["column"], missing)
         elif isinstance(value, list) and self.parameter.flag and all(isinstance(name, str) for name in value):
@@ -255,27 +252,20 @@ class Value:
         ((name, numbers),) = value.items()
         if name not in DISTRIBUTIONS:
             raise InputError(f"{key}: there is no distribution '{name}'. {suggest(name, DISTRIBUTIONS)}")
-        form, is_allowed, support, _ = DISTRIBUTIONS[name]
-        if not (
-            isinstance(numbers, list | tuple)
-            and len(numbers) == 2
-            and all(map(_is_number, numbers))
-            and is_allowed(*numbers)
-        ):
+        form, is_allowed, must_fit, _ = DISTRIBUTIONS[name]
+        is_pair = isinstance(numbers, list | tuple) and len(numbers) == 2 and all(map(_is_number, numbers))
+        if not (is_pair and is_allowed(*numbers)):
             raise InputError(f"{key}: write {name} = {form}, not {numbers!r}.")
-        low, high = support(*numbers)
-        if not (
-            within(self.parameter, high) and (within(self.parameter, low) or (self.parameter.positive and low == 0))
-        ):
+        low, high = must_fit(*numbers)
+        low_fits = within(self.parameter, low) or (self.parameter.positive and low == 0)
+        if not (low_fits and within(self.parameter, high)):
             raise InputError(f"{key} must be {allowed(self.parameter)}, but {name} = {numbers} is not.")
         return Distribution(name, (float(numbers[0]), float(numbers[1])))
 
     def _number(self, value: Any, key: str) -> float:
         parameter = self.parameter
         if parameter.choices:
-            if value not in parameter.choices:
-                raise InputError(f"{key} cannot be {value!r}. {suggest(value, parameter.choices)}")
-            return float(parameter.choices.index(value))
+            return float(parameter.choices.index(one_of(key, value, parameter.choices)))
         if value in (0, 1) if parameter.flag else _is_number(value) and within(parameter, value):
             return float(value)
         raise InputError(f"{key} must be {allowed(parameter)}, not {value!r}.")

@@ -7,7 +7,7 @@ from hashlib import sha256
 from typing import Any
 
 from trophon.equations.expression import Expr
-from trophon.language.part import Part, Preset
+from trophon.language.part import Part, Preset, is_built_in
 from trophon.models import Assembly, Code, Selection, name_of
 from trophon.study.sweep import canonical
 
@@ -24,7 +24,7 @@ def storable(value: Any) -> Any:
             return str(thing)
         parts = Selection(thing, (), {}).parts if isinstance(thing, Preset) else Code().parts([thing])
         found = {"python": thing.name if isinstance(thing, Preset) else type(parts[0]).__name__}
-        own = [type(part) for part in parts if not type(part).__module__.startswith("trophon.")]
+        own = [type(part) for part in parts if not is_built_in(part)]
         return found | {"defaults": getattr(thing, "defaults", {}), "code": list(map(_source_of, own))}
 
     return json.loads(json.dumps(value, default=describe))

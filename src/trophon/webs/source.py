@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from trophon.errors import InputError, suggest
+from trophon.errors import InputError, prefixed, suggest
 from trophon.inputs.checks import check_keys, flag, text
 from trophon.webs.arguments import GENERATOR_ARGUMENTS, seed_value
 from trophon.webs.foodweb import FoodWeb
@@ -73,7 +73,7 @@ def web_source(table: Mapping[str, Any], base: Path) -> WebSource:
         raise InputError("web.generator and web.file are both given. Keep one.")
     if not table:
         raise InputError("web is empty. Give a generator, a file, or names, resources and consumers.")
-    try:
+    with prefixed("web."):
         if "generator" in table:
             return _generated(**table)
         if "file" in table:
@@ -83,8 +83,6 @@ def web_source(table: Mapping[str, Any], base: Path) -> WebSource:
             check_keys(unknown[:1], ("generator", "file", "folder", *_LINK_KEYS), ["generator"], "a web")
         check_keys(table, _INLINE_KEYS, _LINK_KEYS, "an inline web")
         return WebSource(FoodWeb(**table))
-    except InputError as error:
-        raise InputError(f"web.{error}") from None
 
 
 def generate_web(

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from trophon.engine.settings import LIFETIMES, Settings
-from trophon.errors import InputError, short
-from trophon.inputs.checks import check_keys, number, positive, whole_number
+from trophon.errors import InputError, prefixed, short
+from trophon.inputs.checks import check_keys, from_zero, number, positive, probability, whole_number
 from trophon.mechanisms.arrivals import evolution, invasion
 from trophon.mechanisms.rewiring import diet_breadth, shared_prey, similar_diet
 from trophon.models.code.loading import Code, names_code
@@ -28,19 +28,11 @@ WORDS = {
 MOST_ARRIVALS = 10**7
 
 
-def _share(key: str, value: object) -> float:
-    return number(key, value, "a number from 0 to 1", lambda x: 0 <= x <= 1)
-
-
-def _from_zero(key: str, value: object) -> float:
-    return number(key, value, "a number, 0 or more", lambda x: 0 <= x < 1e100)
-
-
 def _step(key: str, value: object) -> float:
     return number(key, value, "a number from 0 to 10", lambda x: 0 <= x <= 10)
 
 
-OPTIONS = {"density": positive, "mutation": _step, "invader_share": _share, "invader_step": _step}
+OPTIONS = {"density": positive, "mutation": _step, "invader_share": probability, "invader_step": _step}
 
 
 @dataclass(frozen=True)
@@ -77,7 +69,7 @@ class Rules:
         at_times, timing = _read("assembly", assembly, code, {"arrivals": 200, "every": 100})
         found = cls(
             at_losses,
-            _from_zero("rewiring.attack_factor", factor["attack_factor"]),
+            from_zero("rewiring.attack_factor", factor["attack_factor"]),
             at_times,
             whole_number("assembly.arrivals", timing["arrivals"], 1, MOST_ARRIVALS),
             positive("assembly.every", timing["every"]),
@@ -120,10 +112,8 @@ def _read(key: str, table: Any, code: Code, own: dict[str, Any]) -> tuple[Rule |
         raise InputError(f"{key} must be a rule, or a table with one, not {table!r}.")
     if not table:
         return None, own
-    try:
+    with prefixed(f"{key}."):
         return _rule(key, table, code, list(own)), {name: table.get(name, own[name]) for name in own}
-    except InputError as error:
-        raise InputError(f"{key}.{error}") from error.__cause__
 
 
 def _rule(key: str, table: Mapping[str, Any], code: Code, own: list[str]) -> Rule | None:
@@ -135,10 +125,8 @@ def _rule(key: str, table: Mapping[str, Any], code: Code, own: list[str]) -> Rul
         name, function = given, code.find("rule", str(given), RULES[key])
     parameters = list(inspect.signature(function or (lambda community, rng: None)).parameters.values())
     kinds = [parameter.kind for parameter in parameters]
-    if (
-        sum(kind < inspect.Parameter.VAR_POSITIONAL for kind in kinds) < 2
-        and inspect.Parameter.VAR_POSITIONAL not in kinds
-    ):
+    by_position = sum(kind < inspect.Parameter.VAR_POSITIONAL for kind in kinds)
+    if by_position < 2 and inspect.Parameter.VAR_POSITIONAL not in kinds:
         raise InputError("rule must take a community and a random generator, as in def rule(community, rng).")
     named = [p for p in parameters[2:] if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)]
     for parameter in (p for p in named if p.name in own):

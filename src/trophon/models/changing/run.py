@@ -214,9 +214,10 @@ class ChangingRun:
         history.changes += [Change(t, NEW_LINK, names[c], names[r], None, own) for (r, c), own in edits.linked.items()]
         history.changes += [Change(t, ARRIVAL, names[i]) for i in edits.introduced]
         for new in edits.created:
-            parent, bits = None if new.parent is None else names[new.parent], map(as_bits, new[2:4])
+            parent, added = None if new.parent is None else names[new.parent], addition(web, new)
+            partners = as_bits(new.resources), as_bits(new.consumers)
             history.changes.append(Change(t, ARRIVAL, new.name, None, parent, new.values))
-            history.made[new.name] = Made(names, next(bits), next(bits), *addition(web, new)[3:6])
+            history.made[new.name] = Made(names, *partners, new.is_cannibal, added.mass, added.metabolic_type)
             self.names_used.add(new.name)
         self.stage, self.y, origins, arrived = passage.after, passage.y, passage.origins, passage.arrived
         self._present, self._lost_at = arrived | self._present[origins], self._lost_at[origins]
