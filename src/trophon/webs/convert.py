@@ -95,9 +95,9 @@ def from_pandas(
                 for name, values in measured.items():
                     draft.link_columns[name].add(tuple(nodes), values[i] if np.isfinite(values[i]) else np.nan)
         web = draft.web("resource-first")
-        for name, column in web.link_columns.items():
+        for name, values in web.link_columns.items():
             if word(name) in WEIGHT:
-                zeros = (web.link_names[i] for i in np.flatnonzero(column == 0))
+                zeros = (web.link_names[i] for i in np.flatnonzero(values == 0))
                 draft.warn(f"These rows are links, though their {name} is 0", zeros, "Leave out any that are not.")
         _pass_on_warnings(draft)
         return web
