@@ -37,6 +37,15 @@ def test_command_writes_the_tables_and_the_report(tmp_path):
     assert "<img" in (page := (tmp_path / "out/report.html").read_text(encoding="utf-8")) or "<svg" in page
 
 
+def test_a_quantity_of_the_whole_web_has_no_entry_for_a_species():
+    with pytest.raises(trophon.InputError, match=r"Write 'density\[s2\]'"):
+        trophon.run(CHAIN | {"measures": ["biomass[s2]"]})
+    measures = ["biomass[@p2]", "density[@p2]"]
+    patches = {"space": {"patches": 2}, "parameters": {"carrying_capacity[@p2]": 2}, "measures": measures}
+    whole, added = trophon.run(CHAIN | patches).runs.loc[0, measures]
+    assert whole == pytest.approx(added)
+
+
 def test_blocks_add_up_to_the_whole(monkeypatch):
     whole = trophon.run(TABLE).summary
     monkeypatch.setattr(summary, "BLOCK", 7)

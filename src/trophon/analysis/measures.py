@@ -176,13 +176,11 @@ class Measures:
             raise InputError(f"measures: the name '{name}' is kept for another column. Rename your function.")
         return name
 
-    def check(self, models: Sequence[Model], webs_change: bool = False) -> None:
+    def check(self, models: Sequence[Model]) -> None:
         """A reported quantity must exist in at least one of a study's models; in the others it is left empty."""
         outputs = (item for model in models for item in dynamics_of(model).system.outputs.items())
-        reported = {name: None for name, output in outputs if output.per in (WEB, SPECIES)}
+        reported = {name: output.per for name, output in outputs if output.per in (WEB, SPECIES)}
         for name in (name for name in self.names if name not in self.own):
-            if name in DISTURBED and webs_change:
-                raise InputError(f"measures: '{name}' compares two runs on one web, and this one changes. Remove it.")
             if name in DISTURBED and not any(map(is_disturbed, models)):
                 raise InputError(f"measures: '{name}' {NONE}")
             if name in AT_REST and all(any(timing_of(model)) for model in models):
@@ -192,9 +190,13 @@ class Measures:
                 raise InputError(
                     f"measures: '{name}' is unknown. {suggest(name, [*AT_THE_END, *OVER_TIME, *reported])}"
                 )
-            if species is not None:
-                for model in models:
-                    populations(model.web, species, "measures")
+            if species is None:
+                continue
+            for model in models:
+                populations(model.web, species, "measures")
+            if reported[quantity] == WEB and not species.startswith("@"):
+                instead = f"density[{species}]" if quantity == "biomass" else quantity
+                raise InputError(f"measures: {quantity} is of the whole web, not of one species. Write '{instead}'.")
 
     def of(self, simulation: Simulation) -> list[float]:
         if simulation.failure:
@@ -206,9 +208,8 @@ class Measures:
         found = {name: float(self._one(name, run)) for name in sorted(self.names, key=self.own.__contains__)}
         values = [found[name] for name in self.names]
         # Runs that lose a species stop early, so a mean survival of the others would mislead.
-        return (
-            [values[0], np.nan] if self.only_persistence and settings_of(simulation).extinction == "remove" else values
-        )
+        may_stop = self.only_persistence and settings_of(simulation).extinction == "remove"
+        return [values[0], np.nan] if may_stop else values
 
     def of_all(self, cohort: Cohort) -> np.ndarray:
         """A row for each run, as `of` gives it. The two measures that every study has need no look at each."""
@@ -224,8 +225,6 @@ class Measures:
     def _one(self, name: str, run: _Run) -> float:
         if name in self.own:
             return np.nan if (value := self.own[name](run.simulation)) is None else value
-        if name in AT_REST and any(timing_of(run.simulation.model)):
-            return np.nan
         if measure := AT_THE_END.get(name) or OVER_TIME.get(name):
             return measure(run)
         quantity, species = split_key(name)
@@ -238,7 +237,7 @@ class Measures:
         if quantity == "density":
             return means[chosen].sum()
         if dynamics_of(model).system.outputs[quantity].per == WEB:  # a nutrient outlasts every species
-            return _mean(means[chosen[:: run.web.n_species if len(chosen) > len(run.present) else 1]])
+            return _mean(means[chosen[:: run.web.n_species]])  # one for each patch
         return _mean(means[chosen[alive[chosen]]])  # the dead have no traits
 
 
