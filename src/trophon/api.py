@@ -21,13 +21,13 @@ from trophon.report.page import write_report
 from trophon.study.check import compare
 from trophon.study.cluster import cluster
 from trophon.study.export import write_run, write_tables
+from trophon.study.files import Scratch, write_csv
 from trophon.study.folder import open_for
 from trophon.study.reading import StudySource
 from trophon.study.results import Results, precision_of, single_run, study_of
 from trophon.study.runner import Estimate, Progress, estimate_time, fill
 from trophon.study.spec import Study
 from trophon.study.store import Store
-from trophon.study.tables import Scratch, write_csv
 from trophon.study.workers import threads
 
 

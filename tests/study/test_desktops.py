@@ -14,7 +14,7 @@ from rich import console
 
 import trophon
 from trophon import api
-from trophon.study import chunks, folder, store, tables
+from trophon.study import chunks, files, folder, store
 from trophon.study.identity import build
 
 SMALL = {"model": "rosenzweig_macarthur", "web": {"generator": "chain"}, "run": {"t_end": 5}}
@@ -37,7 +37,7 @@ def held(monkeypatch):
         return replace(source, target)
 
     monkeypatch.setattr(Path, "replace", refusing)
-    monkeypatch.setattr(tables, "TRIES", 3)
+    monkeypatch.setattr(files, "TRIES", 3)
     return tries
 
 

@@ -13,7 +13,7 @@ from scipy import stats
 
 import trophon
 from trophon.study import summary
-from trophon.study.tables import write_csv
+from trophon.study.files import write_csv
 
 TABLE = tomllib.loads(STUDY)
 EXAMPLES = Path(__file__).parents[2] / "examples"

@@ -171,7 +171,7 @@ def orbits(
 
 def _prepare(study: Path, out: Path) -> tuple[Model, dict[str, Any]]:
     """The folder is made first, since the search may be long."""
-    from trophon.study.tables import output_folder
+    from trophon.study.files import output_folder
 
     found = model_in(study)
     output_folder(out)

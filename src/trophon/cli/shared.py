@@ -23,7 +23,7 @@ def model_in(study: Path) -> tuple[Model, dict[str, Any]]:
 
 
 def write_tables(out: Path, **tables: pd.DataFrame) -> None:
-    from trophon.study.tables import output_folder, write_csv
+    from trophon.study.files import output_folder, write_csv
 
     for name, table in tables.items():
         write_csv(table, output_folder(out) / f"{name}.csv")

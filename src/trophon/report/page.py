@@ -30,10 +30,10 @@ from trophon.report.plots.time import forced_names, forcing
 from trophon.report.plots.webs import MOST_NAMES, web
 from trophon.report.species import ever_present
 from trophon.study.corrections import later_corrections
+from trophon.study.files import replacing
 from trophon.study.identity import release
 from trophon.study.results import Results, linked_keys, manifest_of, point_of, precision_of, study_of
 from trophon.study.storable import equations_hash, storable, uses_objects
-from trophon.study.tables import replacing
 from trophon.webs.layered import count_patches, local_web, relations_of
 
 MOST_ROWS, MOST_FAILURES, MOST_FIGURES, MOST_PANELS, MOST_MODELS, LONGEST_STUDY = 200, 20, 6, 12, 4, 20_000

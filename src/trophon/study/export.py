@@ -22,12 +22,12 @@ from trophon.models import (
     tables_of,
     timing_of,
 )
+from trophon.study.files import output_folder, replacing, write_csv
 from trophon.study.identity import RESOLVED_TABLES
 from trophon.study.point import Point
 from trophon.study.results import Results, point_of, run_tables, study_of
 from trophon.study.summary import blocks
 from trophon.study.sweep import CHANGING
-from trophon.study.tables import output_folder, replacing, write_csv
 from trophon.webs.layered import local_web
 
 

@@ -15,6 +15,7 @@ from filelock import BaseFileLock, FileLock, SoftFileLock, Timeout
 from trophon.errors import InputError, listed
 from trophon.study.chunks import chunk_files
 from trophon.study.corrections import CORRECTIONS, warn_of_corrections
+from trophon.study.files import output_folder, remove_all
 from trophon.study.identity import difference, identities, versions
 from trophon.study.precision import fast_points
 from trophon.study.sensitivity import SENSITIVITY
@@ -22,7 +23,6 @@ from trophon.study.spec import Study
 from trophon.study.storable import storable
 from trophon.study.store import CHUNKS, FORMAT, MANIFEST, Store, read_manifest, write_manifest
 from trophon.study.sweep import as_table, column
-from trophon.study.tables import output_folder, remove_all
 
 DERIVED: tuple[str, ...] = ("summary.csv", "runs.parquet", "final.csv", "trajectory.csv", "report.html", "check.csv")
 DERIVED += ("precision.csv", "sensitivity.csv", "changes.csv")

@@ -24,6 +24,7 @@ from trophon.models import (
     solution_of,
 )
 from trophon.study.corrections import warn_of_corrections
+from trophon.study.files import Scratch
 from trophon.study.identity import differs, identities
 from trophon.study.point import Point
 from trophon.study.precision import Precision, compared, unchecked
@@ -33,7 +34,6 @@ from trophon.study.storable import uses_objects
 from trophon.study.store import Store
 from trophon.study.summary import summarise, wanted
 from trophon.study.sweep import combinations, shape
-from trophon.study.tables import Scratch
 from trophon.study.tasks import sample_times, schema
 
 if TYPE_CHECKING:

@@ -12,9 +12,10 @@ import numpy as np
 import pyarrow as pa
 
 from trophon.errors import command, printable
+from trophon.study.point import Point
 from trophon.study.precision import unchecked
 from trophon.study.repeats import FULL, repeated
-from trophon.study.spec import Point, Study
+from trophon.study.spec import Study
 from trophon.study.store import Store
 from trophon.study.summary import wanted
 from trophon.study.tasks import is_users_fault, reads_of, run_stretch

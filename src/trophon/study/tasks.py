@@ -31,8 +31,9 @@ from trophon.models import (
     dynamics_of,
     may_join,
 )
+from trophon.study.point import Point
 from trophon.study.repeats import repeated
-from trophon.study.spec import Point, Study
+from trophon.study.spec import Study
 from trophon.webs import FoodWeb
 from trophon.webs.source import WebSource
 

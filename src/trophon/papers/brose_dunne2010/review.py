@@ -14,8 +14,8 @@ from trophon.papers.machinery.context import SEED, Context
 from trophon.papers.machinery.paper import Paper
 from trophon.papers.machinery.rules import Curve
 from trophon.papers.machinery.samples import FEWEST_RUNS, Sample
+from trophon.study.files import output_folder, replacing
 from trophon.study.summary import wilson
-from trophon.study.tables import output_folder, replacing
 
 PAPER = Paper(
     "brose_dunne2010",

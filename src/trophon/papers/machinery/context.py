@@ -17,11 +17,11 @@ from trophon import api
 from trophon.analysis.arguments import worker_count
 from trophon.papers.machinery.rules import Finding
 from trophon.study.cluster import connected
+from trophon.study.files import output_folder, replacing, write_csv
 from trophon.study.identity import release
 from trophon.study.repeats import repeated
 from trophon.study.results import Results, study_of
 from trophon.study.storable import fingerprint
-from trophon.study.tables import output_folder, replacing, write_csv
 
 T = TypeVar("T")
 Size = Literal["full", "quick", "tiny"]

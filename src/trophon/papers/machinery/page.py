@@ -13,7 +13,7 @@ from trophon.papers.machinery.context import Context
 from trophon.papers.machinery.paper import Paper
 from trophon.papers.machinery.rules import Finding
 from trophon.papers.machinery.samples import FEWEST_RUNS
-from trophon.study.tables import replacing
+from trophon.study.files import replacing
 
 
 def write_page(

@@ -22,7 +22,7 @@ from trophon.papers.machinery.page import write_page
 from trophon.papers.machinery.paper import Paper
 from trophon.papers.machinery.rules import WORDS
 from trophon.report.findings import precision
-from trophon.study.tables import output_folder, replacing, write_csv
+from trophon.study.files import output_folder, replacing, write_csv
 from trophon.webs import FoodWeb, read_web
 
 # Each is a module or folder in papers/ that defines PAPER.
