@@ -4,7 +4,7 @@ import openpyxl
 import pytest
 
 from trophon.errors import InputError
-from trophon.webs import inspect_web
+from trophon.webs import WebWarning, inspect_web, read_web
 
 NAMES = ["alga", "snail", "perch"]
 CHAIN = {"alga->snail", "snail->perch"}
@@ -126,3 +126,13 @@ def test_a_formula_with_no_value_is_not_a_blank(tmp_path):
     book.save(path)
     with pytest.raises(InputError, match="never computed"):
         inspect_web(path)
+
+
+@pytest.mark.filterwarnings("error")
+def test_detritus_and_exchanges_do_not_become_species_unseen(tmp_path):
+    (file := tmp_path / "web.csv").write_text("prey,predator\nInput,alga\nalga,snail\nsnail,detritus\n")
+    with pytest.warns(WebWarning, match="living species: detritus. They would hunt"):
+        read_web(file, drop=[])
+    with pytest.warns(WebWarning, match="living species: Input"):
+        read_web(file, nonliving="auto")
+    assert read_web(file, nonliving=[], drop=[]).n_links == 3

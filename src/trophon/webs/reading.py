@@ -19,6 +19,9 @@ from trophon.webs.readers.files import read_draft
 from trophon.webs.readers.words import sounds_like_no_species
 from trophon.webs.repairs import repaired, seems_nonliving
 
+# Troubles that a model runs with, and shows no sign of. Giving the option, even empty, settles each.
+_UNSEEN = {"flows_into_detritus": "nonliving", "not_species": "drop"}
+
 
 class FileError(InputError):
     """The fault lies in the file, not in an option."""
@@ -71,6 +74,10 @@ def read_web(
     reading = inspect_web(path, orientation=orientation, **options)
     for message in reading.warnings:
         warnings.warn(f"{Path(path).name}: {message}", WebWarning, stacklevel=2)
+    for kind, species, fix in reading.troubles:
+        if kind in _UNSEEN and _UNSEEN[kind] not in options:
+            message = f"Read as living species: {listed(species)}. {fix}"
+            warnings.warn(f"{Path(path).name}: {message}", WebWarning, stacklevel=2)
     return reading.web
 
 
