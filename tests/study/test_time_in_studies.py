@@ -62,6 +62,21 @@ def test_a_study_is_swept_stored_replayed_exported_and_checked(tmp_path):
     assert table["longer"].notna().all()
 
 
+@pytest.mark.parametrize("step", [0.2, 0.5])
+def test_a_check_refines_the_same_noise_however_long_its_step(step):
+    """With no growth, the density depends on the path's end alone."""
+    study = {"model": "rosenzweig_macarthur", "behaviours": ["environmental_noise"], "measures": [last]}
+    study |= {"web": {"generator": "chain", "species": 1}, "parameters": {"growth": 0}}
+    results = trophon.run(study | {"run": {"t_end": 20, "noise_step": step}}, progress=False)
+    row = trophon.check(results, progress=False).table.set_index("measure").loc["last"]
+    assert row["stored"] != pytest.approx(0.5, rel=0.01)
+    assert row["tighter"] == pytest.approx(row["stored"], rel=1e-9)
+
+
+def last(run):
+    return run.state[0]
+
+
 def test_a_sweep_can_add_a_forcing_or_change_some_of_its_keys():
     base = {"model": "rosenzweig_macarthur", "web": PAIR}
     points = Study(base | {"sweep": {"forcing.season": [{}, SEASON]}}).points

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 FULL = "full"  # the repeat that a fast study makes by itself
 TIGHTER, TIGHTEST, LONGER = 1e-3, 1e-13, 10
-FINER = 4  # a power of two, so that the noise keeps its path
+HALVINGS = 2  # of the step of the noise
 MATTERS = 0.01  # the relative change in a mean below which it has not moved
 NEGLIGIBLE = 1e-4  # of a measure's starting size: two values below this are both nothing
 
@@ -38,6 +38,14 @@ class Shift(NamedTuple):
         return 1.0 if np.isnan(change) else change
 
 
+class _Refined(Settings):
+    """Its noise takes the path of the step that was halved, however long that was."""
+
+    @property
+    def halvings(self) -> int:
+        return Settings(noise_step=self.step_of_noise * 2**HALVINGS).halvings + HALVINGS
+
+
 def repeated(point: Point, repeat: str) -> Point:
     """The point "full", "tighter" or "longer". The last two need more steps, and get them."""
     if not repeat:
@@ -52,7 +60,7 @@ def repeated(point: Point, repeat: str) -> Point:
     settings = replace(settings, max_steps=settings.max_steps * (1 if repeat == FULL else LONGER))
     recipe = point.recipe
     if repeat == "tighter" and recipe.variant.system.noises:
-        settings = replace(settings, noise_step=settings.step_of_noise / FINER)
+        settings = _Refined(**asdict(settings) | {"noise_step": settings.step_of_noise / 2**HALVINGS})
     if repeat == "longer" and recipe.timeline.forcings:
         recipe = recipe.but(timeline=recipe.timeline.endless())
     return replace(point, recipe=recipe, schedule=Schedule(settings, lifetimes), repeat=repeat)
