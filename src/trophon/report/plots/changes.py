@@ -49,10 +49,16 @@ def changes(simulation: Simulation, *, ax: Axes | None = None, by: str | None = 
     explain(ax, ax.hlines(*lines.T, color=COLOURS[0], linewidth=0.8 if is_crowded else 1.5), titles)
     for kind, look in LOOKS.items():
         points = [(c.time, height[c.species]) for c in history.changes if c.change == kind and c.species in height]
-        if points and not (is_crowded and kind in ("arrival", "extinction")):  # the ends of the lines show those
+        are_ends = is_crowded and kind in ("arrival", "extinction") and len(points) > MOST_NAMES  # the lines show those
+        if points and not are_ends:
             ax.scatter(*np.transpose(points), label=kind.replace("_", " "), zorder=3, linewidths=1, **look)
     if by is None and not is_crowded:
         ax.set_yticks(range(len(names)), map(marks.label, names), fontsize=8)
+    elif by is None and 0 < len(lost := [name for name in names if name not in since]) <= MOST_NAMES / 2:
+        named = lost[:1]
+        for name in lost:
+            named += [name] * (height[name] - height[named[-1]] >= len(names) / MOST_NAMES * 1.2)
+        ax.set_yticks([height[name] for name in named], map(marks.label, named), fontsize=8)
     elif by is not None and 0 < 30 * min(height.values()) < max(height.values()):
         ax.set_yscale("log")
         marks.label_powers(ax.yaxis)

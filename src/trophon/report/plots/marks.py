@@ -33,9 +33,9 @@ def label(value: object, most: int = 30) -> str:
 
 
 def title_of(key: str) -> str:
-    """ "parameters.defence_rate[hare]" reads "defence rate[hare]"."""
+    """ "parameters.defence_rate[hare]" reads "defence rate[hare]", and "forcing.heatwave.size" "heatwave size"."""
     name, bracket, entry = key.partition("[")
-    return label(name.rpartition(".")[2].replace("_", " ") + bracket + entry, 44)
+    return label(name.split(".", 1)[-1].replace(".", " ").replace("_", " ") + bracket + entry, 44)
 
 
 def power_of_ten(value: float, _position: object = None) -> str:
