@@ -12,10 +12,11 @@ from cli.commands import exit_code, write_study
 
 import trophon
 from trophon import InputError, Model, simulate
-from trophon.models.trends import FALLING, RISING, STEADY, trends
+from trophon.models.trends import FALLING, RISING, RUNAWAY, STEADY, trends
 from trophon.parts import Part
 from trophon.report.methods import methods
 from trophon.report.terminal import describe_results
+from trophon.report.text import doubts
 from trophon.study.spec import single_model
 
 PLAIN = "rosenzweig_macarthur"
@@ -41,6 +42,11 @@ def chain(species, **parameters):
         (lambda t: -(t**20), FALLING),
         (lambda t: -25 + 3 * np.sin(200 * t), FALLING),  # through the threshold and back
         (lambda t: 0.01 * t, RISING),
+        (lambda t: 16 * t, RUNAWAY),
+        (lambda t: np.minimum(300 * t, 37), RUNAWAY),
+        (lambda t: 20 * t - 25, RISING),  # an invader
+        (lambda t: 30 + t, RISING),  # in large units
+        (lambda t: np.minimum(100 * t, 20), STEADY),
         (lambda t: 0 * t, STEADY),
         (lambda t: np.exp(-8 * t), STEADY),
         (lambda t: np.exp(-3 * t) * np.cos(60 * t), STEADY),
@@ -52,6 +58,17 @@ def test_trends_of_known_curves(log_density, expected):
     values = log_density(np.linspace(np.arange(8), np.arange(1, 9), 500) / 8)
     envelope = np.stack([values.min(axis=0), values.max(axis=0)], axis=1)[..., None]
     assert trends(envelope, values[-1, -1:], np.log([1e-12])) == expected
+
+
+def test_growth_without_bound_is_named_as_such():
+    study = starving(0, run={"t_end": 37}, measures=["biomass"])
+    study["parameters"]["carrying_capacity"] = 1e99
+    one, two = (trophon.run(study | {"replicates": count}, progress=False) for count in (1, 2))
+    assert one.replay().state[0] == pytest.approx(np.exp(37), rel=1e-4)
+    assert "no bound: alga" in repr(one.replay())
+    assert "alga: has grown a million-fold" in doubts(one)[1]
+    assert "t_end" not in " ".join(doubts(one))
+    assert f"biomass reaches {(np.exp(37) - np.exp(33.3)) / 3.7:.2g}" in " ".join(doubts(two))
 
 
 @pytest.mark.parametrize("run", [{}, {"extinction": "at_end"}, {"threshold": 0}, {"solver": "scipy"}])

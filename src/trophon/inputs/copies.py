@@ -15,8 +15,10 @@ def warn_if_changed(name: str, fix: str) -> None:
 
     Only the caller's own line can tell the two apart.
     """
-    caller = sys._getframe(2)
-    if not caller.f_globals.get("__name__", "").startswith("trophon.") and _changes(caller.f_code, caller.f_lasti):
+    caller = sys._getframe(1).f_back  # there is none if the call comes from R
+    if not caller or caller.f_globals.get("__name__", "").startswith("trophon."):
+        return
+    if _changes(caller.f_code, caller.f_lasti):
         warn(f"{name} gives a copy, so changing it in place has no effect. {fix}")
 
 

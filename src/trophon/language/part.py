@@ -51,7 +51,10 @@ class Choice:
 
 @dataclass(frozen=True, eq=False)
 class Preset:
-    """A model ready for use: parts, with defaults for its parameters, its `[run]` table and perhaps its `[web]`."""
+    """A model ready for use: parts, with defaults for its parameters, its `[run]` table and perhaps its `[web]`.
+
+    `day` is the length of a day in the model's time, if its constants have units.
+    """
 
     name: str
     parts: Sequence[Part | Choice]
@@ -60,6 +63,7 @@ class Preset:
     web: Mapping[str, Any] | None = None
     about: str = ""
     source: str = ""
+    day: float | None = None
 
     def extended(self, *parts: Part, name: str | None = None, **defaults: Any) -> Preset:
         """This preset with more parts, or other defaults."""

@@ -116,6 +116,7 @@ urbani2010 = Preset(
     "urbani2010",
     about="Intraguild predation with an inducible defence; time is in hours",
     source="Urbani & Ramos-Jiliberto (2010), Ecological Modelling",
+    day=24,
     parts=[LogisticGrowth(), Mortality(), HollingResponse(), GeneralDefence(defence_cost_on="mortality")],
     defaults={
         "growth": 0.3,
@@ -192,6 +193,7 @@ binzer2016 = Preset(
     "binzer2016",
     about="Rates that scale with body mass and temperature; time is in seconds",
     source="Binzer et al. (2016), Global Change Biology 22:220-227",
+    day=86_400,
     parts=[LogisticGrowth(), Metabolism(), HollingResponse(), Temperature()],
     defaults={
         "growth": math.exp(-15.68) * MASS**-0.25,

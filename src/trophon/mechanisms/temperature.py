@@ -11,13 +11,16 @@ BOLTZMANN, REFERENCE = 8.617333262e-5, 293.15  # eV / K, and K
 
 
 def _energy(symbol: str, default: float, of: str) -> Parameter:
-    return Parameter(per=WEB, default=default, symbol=f"E_{symbol}", meaning=f"activation energy of {of}, in eV")
+    meaning = f"activation energy of {of}, in eV: negative if warming raises it"
+    return Parameter(per=WEB, default=default, symbol=f"E_{symbol}", meaning=meaning)
 
 
 class Temperature(Part):
     """Each rate is multiplied by a Boltzmann-Arrhenius factor, which is 1 at 293.15 K (Binzer et al. 2016)."""
 
-    temperature = Parameter(per=WEB, default=REFERENCE, minimum=200, maximum=400, symbol="T_K", meaning="in kelvin")
+    temperature = Parameter(
+        per=WEB, default=REFERENCE, minimum=200, maximum=400, symbol="T_K", meaning="in kelvin: 273.15 is 0 Celsius"
+    )
     growth_energy = _energy("r", -0.84, "growth")
     metabolic_energy = _energy("x", -0.69, "metabolism and mortality")
     capacity_energy = _energy("K", 0.71, "carrying capacity")

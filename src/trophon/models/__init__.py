@@ -27,6 +27,7 @@ from trophon.models.layers.relations import read_file
 from trophon.models.sharing import has_users_parts
 from trophon.models.simulation import SAMPLES, Simulation, advance, advance_all, settings_of, simulate, solution_of
 from trophon.models.simulation import (
+    UNBOUNDED,
     count_unsettled,
     fates,
     has_rules,
@@ -40,4 +41,5 @@ from trophon.models.time.events import Event
 from trophon.models.time.forcing import Forcing, Press, Series
 from trophon.models.time.timeline import Timeline, is_timed
 from trophon.models.time.timing import Timing, check_timing, require_autonomous, stops_of, timing_of
+from trophon.models.trends import VAST
 from trophon.models.values import Value

@@ -23,6 +23,7 @@ from trophon.errors import InputError, listed, warn
 from trophon.inputs.tables import split_key
 from trophon.language.part import Part
 from trophon.models.recipe import Recipe
+from trophon.models.slips import slips
 from trophon.models.states import budgets
 from trophon.models.time.course import Course
 from trophon.models.time.forcing import Forcing, Press
@@ -112,6 +113,7 @@ class _Inquiry:
             yield forcing.key, partial(self._forcing, forcing)
         if self.web.metabolic_types and "metabolic_type" in recipe.values:
             yield "The web's metabolic types", self._types
+        yield from slips(recipe, self.dynamics, self.given)
         for part in recipe.added:
             yield type(part).__name__, partial(self._behaviour, part)
 

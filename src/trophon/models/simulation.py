@@ -25,8 +25,8 @@ from trophon.models.lifetimes import Schedule
 from trophon.models.model import Model, dynamics_at
 from trophon.models.running import solve_all
 from trophon.models.states import carried_over, start_vector
-from trophon.models.time.timing import check_restart, check_timing
-from trophon.models.trends import FALLING, STEADY, trends
+from trophon.models.time.timing import check_restart, check_return, check_timing
+from trophon.models.trends import FALLING, RUNAWAY, STEADY, trends
 from trophon.webs import FoodWeb
 from trophon.webs.layered import Landscape, by_patch
 
@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 SAMPLES = 1001
+UNBOUNDED = "has grown a million-fold or more, and may have no bound"
 
 
 class Simulation:
@@ -57,7 +58,7 @@ class Simulation:
 
     @property
     def unsettled(self) -> list[str]:
-        """The survivors whose fate is still open: those on their way out, and those too slow to tell."""
+        """The survivors whose fate is still open: those on their way out, too slow to tell, or without bound."""
         return list(fates(self))
 
     @property
@@ -130,8 +131,10 @@ class Simulation:
             raise RunFailed(f"The run failed at t = {self._solution.t:g}, so it has no final state: {self.failure}.")
 
     def __repr__(self) -> str:
-        names = [] if self.failure else self.unsettled
-        return f"<Simulation: {outcome(self)}{f'; unsettled, so raise t_end: {listed(names)}' * bool(names)}>"
+        found = {} if self.failure else fates(self)
+        if vast := [name for name in found if found[name] == UNBOUNDED]:
+            return f"<Simulation: {outcome(self)}; grown a million-fold, and may have no bound: {listed(vast)}>"
+        return f"<Simulation: {outcome(self)}{f'; unsettled, so raise t_end: {listed(found)}' * bool(found)}>"
 
     def _repr_html_(self) -> str:
         return f"<p>{escape(repr(self)[1:-1])}</p>" + ("" if self.failure else self.final.to_html(max_rows=30))
@@ -183,6 +186,7 @@ def fates(simulation: Simulation) -> dict[str, str]:
         starves = ~web.producers & (np.bincount(web.consumers, np.resize(flow, web.n_links), web.n_species) == 0)
     reasons = np.where(starves, "eats nothing, and is on its way out", "still falling, and may be on its way out")
     reasons = np.where(found == FALLING, reasons, "still rising, and too slow to tell")
+    reasons = np.where(found == RUNAWAY, UNBOUNDED, reasons)
     return {web.names[i]: str(reasons[i]) for i in np.flatnonzero(found)}
 
 
@@ -234,12 +238,15 @@ def simulate(
         raise InputError(f'simulate needs a Model, as in simulate(Model("urbani2010")), not {model!r}.')
     if times is not None:
         try:
+            if np.asarray(times).dtype.kind in "mM":  # as numbers, they would be nanoseconds or the like
+                raise TypeError
             times = np.atleast_1d(np.asarray(times, dtype=float))
         except (TypeError, ValueError):
-            raise InputError(f"times must be a list of numbers, not {times!r}.") from None
+            raise InputError(f"times must be a list of numbers, in the model's time, not {times!r}.") from None
         if times.ndim != 1 or not (np.diff(times, prepend=0) >= 0).all():
             raise InputError("times must be a list that starts at 0 or later and never goes back.")
-    if "window" in run and not is_bookkeeping(sys._getframe(1)):  # a replay passes on all of a study's settings
+    caller = sys._getframe().f_back  # there is none if the call comes from R
+    if "window" in run and not (caller and is_bookkeeping(caller)):  # a replay passes on all of a study's settings
         warn("window has no effect in simulate: it is for a study's measures. Average the end of `trajectory`.")
     x, y = starting_point(model, start)
     rules, defaults = Rules.of(rewiring, assembly, Code()), model._recipe.settings
@@ -251,7 +258,12 @@ def simulate(
     restart = check_restart(model, start.model, start._solution.t) if isinstance(start, Simulation) else None
     for message in filter(None, [*check_timing(model, settings).values(), restart]):
         warn(message)
-    return advance_all([model], settings, None if start is None else [y], times=times, rules=rules)[0]
+    (found,) = advance_all([model], settings, None if start is None else [y], times=times, rules=rules)
+    if isinstance(start, Simulation) and not rules:
+        seen = np.compress((found._solution.envelope[:, 1] > ZERO).any(axis=0), model.web.names)
+        if doubt := check_return(set(seen), start.model, start._settings, start._solution):
+            warn(doubt)
+    return found
 
 
 def starting_point(model: Model, start: Any) -> tuple[np.ndarray, np.ndarray]:

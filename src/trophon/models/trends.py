@@ -5,7 +5,7 @@ The constants were chosen against runs 100 times as long: benchmarks/unsettled.p
 
 import numpy as np
 
-FALLING, STEADY, RISING = -1, 0, 1
+FALLING, STEADY, RISING, RUNAWAY = -1, 0, 1, 2
 
 # Paces are changes of log density in an eighth of the run.
 ROUNDING = 1e-10
@@ -15,10 +15,11 @@ PLUNGE = 0.1
 KEPT, HALF_KEPT = 0.8, 0.6  # of the pace before. A fall as 1 / t keeps 0.87, and an approach to equilibrium far less
 HORIZON = 30  # quarters of the run, over which sinking troughs are carried forward
 FAR = 30.0  # a fall by this much is a loss, however low the threshold
+VAST = 1e6  # times both 1 and its early size: a density that still rises there, or has reached the square, has run away
 
 
 def trends(envelope: np.ndarray, final: np.ndarray, log_threshold: float | np.ndarray) -> np.ndarray:
-    """FALLING, STEADY or RISING for each species. They are judged one by one, so many runs can be joined."""
+    """FALLING, STEADY, RISING or RUNAWAY for each species. They are judged one by one, so runs can be joined."""
     lows, highs = envelope[:, 0], envelope[:, 1]
     with np.errstate(invalid="ignore"):  # the absent are at -inf
         before, pace = highs[-2:] - lows[-2:]
@@ -39,4 +40,5 @@ def trends(envelope: np.ndarray, final: np.ndarray, log_threshold: float | np.nd
         room = np.minimum(troughs[-1] - log_threshold, FAR)
         sinking = (earlier > 0) & (later > HALF_KEPT * earlier) & (HORIZON * np.minimum(earlier, later) > room)
         dips = (room < 0) & (lows[-2:] > -np.inf).all(axis=0) & ~up[1:].all(axis=0)  # "at_end" lets a species do so
-    return np.where(falling | sinking | dips, FALLING, np.where(rising, RISING, STEADY))
+        runaway = final - lows[0].clip(0) > np.log(VAST) * (2 - rising)
+    return np.select([runaway, falling | sinking | dips, rising], [RUNAWAY, FALLING, RISING], STEADY)

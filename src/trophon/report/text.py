@@ -8,11 +8,12 @@ import pandas as pd
 
 from trophon.analysis.measures import UNSETTLED
 from trophon.errors import InputError, listed, printable, short
-from trophon.models import fates, longest_lifetime
+from trophon.models import UNBOUNDED, VAST, fates, longest_lifetime
 from trophon.study.results import Results, manifest_of, point_of, run_tables, single_run, study_of, unsettled_runs
 from trophon.webs.layered import count_patches
 
 MOST_NAMES = 12
+LIMIT_GROWTH = "Unless that is meant, weaken facilitation or mutualism, or add self-limitation or interference."
 
 
 def counted(count: int, noun: str) -> str:
@@ -85,12 +86,16 @@ def doubts(results: Results) -> list[str]:
             f"{listed((short(name, 40) for name in found if found[name] == reason), MOST_NAMES)}: {reason}."
             for reason in dict.fromkeys(found.values())
         ]
+        if UNBOUNDED in found.values():
+            return [warning, *details, LIMIT_GROWTH]
         with suppress(InputError):
             length = single.trajectory.index[-1] / longest_lifetime(single.model, single.model.initial)
             details.append(f"The run lasted {length:.3g} lifetimes of its slowest species.")
     else:
         warning = f"Survival is not settled in {count:,} of {counted(results.summary['replicates'].sum(), 'run')}."
-        details = ["Some survivors are on their way out, or too slow to tell. 'unsettled' is their mean number."]
+        details = ["Some survivors are on their way out, or still rising. 'unsettled' is their mean number."]
+        if "biomass" in results.summary and (most := results.summary["biomass"].max()) > VAST * _start(results):
+            details.append(f"Mean biomass reaches {most:.2g}, so some may have no bound. {LIMIT_GROWTH}")
     if any(point.schedule.lifetimes for point in study_of(results).points):
         remedy = "Raise run.lifetimes, which sets each run's t_end."
     elif _assembles(results):
@@ -98,6 +103,14 @@ def doubts(results: Results) -> list[str]:
     else:
         remedy = "Raise run.t_end, or give run.lifetimes in its place, which scales it to the slowest species."
     return [warning, *details, remedy, "To see what longer runs change, give this folder to trophon check."]
+
+
+def _start(results: Results) -> float:
+    """The total density at the start of the first run, or 1 if that is more."""
+    with suppress(InputError):
+        model = point_of(results, 0, 0).model(0)
+        return max(model.initial[: model.web.n_species].sum(), 1)
+    return 1
 
 
 def _assembles(results: Results) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from trophon import FoodWeb, InputError, Model, simulate
+from trophon import FoodWeb, InputError, InputWarning, Model, simulate
 from trophon.parts import TIME, WEB, Parameter, Part, Preset, cos, maximum, sin
 
 ALONE = FoodWeb(["X"], [], [])
@@ -82,6 +82,43 @@ def test_durations_count_in_days():
     assert deaths(values=pd.Series(values, spans)) == pytest.approx(4)
 
 
+def test_months_of_several_years(tmp_path):
+    (file := tmp_path / "series.csv").write_text("year,month,m\n2019,12,0.1\n2020,1,0.41\n2020,2,0.1\n")
+    assert deaths(file=file) == pytest.approx(30 * 0.25)
+
+
+def test_a_series_is_scaled_to_the_models_time():
+    values, dates = [0.1, 0.2, 0.05], ["2020-01-01", "2020-01-03", "2020-01-07"]
+    assert deaths(times=dates, values=values, time_scale=5) == pytest.approx(4)
+    assert deaths(times=[1990, 1991, 1993], origin=1990, values=values, time_scale=10) == pytest.approx(4)
+
+
+@pytest.mark.filterwarnings("error")
+def test_days_are_not_taken_for_seconds_or_hours():
+    series = {"parameter": "growth", "kind": "series", "times": ["2020-01-01", "2020-01-03"], "values": [1, 2]}
+    with pytest.warns(InputWarning, match="forcing.sun is counted in days.*time_scale = 86400"):
+        Model("binzer2016", ALONE, forcing={"sun": series})
+    with pytest.warns(InputWarning, match="events.cull is counted in days, but a day is 24"):
+        Model("urbani2010", events={"cull": {"at": timedelta(3), "multiply": 0.5}})
+    model = Model("binzer2016", ALONE, forcing={"sun": series | {"time_scale": 86_400}})
+    assert model.derivative([1], t=86_400) == pytest.approx(1.5 * (1 - 1 / 3))
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_season_in_degrees_is_not_taken_for_a_share_of_kelvins():
+    def warmed(**keys):
+        season = {"parameter": "temperature", "kind": "sine", "period": 4, **keys}
+        return alone(behaviours=["temperature"], forcing={"season": season})
+
+    with pytest.warns(InputWarning, match="multiplies temperature"):
+        warmed(amplitude=0.2)
+    with pytest.raises(InputError, match='degrees, use how = "add"'):
+        warmed(amplitude=5)
+    warmed(amplitude=0.01, how="scale")
+    factor = np.exp(0.69 / 8.617333262e-5 * (1 / 293.15 - 1 / 298.15))
+    assert warmed(amplitude=5, how="add").derivative([1], t=1) == pytest.approx(-0.1 * factor)
+
+
 def test_a_series_in_celsius_is_told_the_unit():
     forcing = {"parameter": "temperature", "kind": "series", "times": [0, 9], "values": [12, 18]}
     with pytest.raises(InputError, match="kelvin"):
@@ -101,3 +138,26 @@ def test_a_species_returns_with_its_traits_to_a_consumer_that_has_long_forgotten
     # The log odds of effort on A fall by the foraging rate times the pay-off of B.
     odds, eaten = np.log(run["effort[A->C]"] / run["effort[B->C]"]), run["B"] * run["effort[B->C]"]
     assert odds.iloc[0] - odds.iloc[-1] == pytest.approx(np.trapezoid(run["B"] / (1 + eaten), times), rel=1e-4)
+
+
+@pytest.mark.filterwarnings("error")
+def test_restocking_in_a_second_run_equals_one_run_or_says_why_not():
+    web = FoodWeb(["A", "B", "C"], [0, 1], [2, 2])
+
+    def model(*at):
+        events = {"stock": {"at": at[0], "set": {"A": 0.5}}} if at else None
+        parameters = {"initial[A]": 0}
+        return Model("rosenzweig_macarthur", web, behaviours=["search_image"], parameters=parameters, events=events)
+
+    short, long = simulate(model(), t_end=100), simulate(model(), t_end=5000)
+    whole = simulate(model(110), t_end=200).state
+    assert simulate(model(10), start=short, t_end=100).state == pytest.approx(whole, rel=1e-4)
+    simulate(model(), start=long, t_end=100)
+    with pytest.warns(InputWarning, match=r"stopped following effort\[A->C\] below 1e-10"):
+        simulate(model(10), start=long, t_end=100)
+
+
+def test_dates_and_durations_are_no_times_to_record():
+    for times in (pd.date_range("2020", periods=2), pd.to_timedelta([0, 1], unit="s"), np.array([0, 1], "m8[h]")):
+        with pytest.raises(InputError, match="in the model's time"):
+            simulate(alone(), times=times)

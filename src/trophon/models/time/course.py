@@ -14,7 +14,7 @@ import numpy as np
 from trophon.engine.solver.records import Jump
 from trophon.equations.domains import WEB
 from trophon.equations.evaluate import Program, Setting
-from trophon.equations.leaves import TIME
+from trophon.equations.leaves import TIME, Parameter
 from trophon.equations.patches import matched
 from trophon.equations.signals import frequencies
 from trophon.errors import InputError
@@ -170,12 +170,9 @@ class Course:
                         keys = [f.key for f in forcings if self.forced[f][element]] or [f"parameters.{name}"]
                         label = "" if parameter.per == WEB else f"[{parameter.per.labels(self.web)[element]}]"
                         when = f" at t = {some[row]:g}" * (len(tracks) == len(forcings))
-                        fix = 'Make the forcing smaller, or change its `how`: "exp" keeps a value\'s sign.'
-                        if [f.how for f in forcings] == ["set"] and parameter.meaning:
-                            fix = f'It replaces {name} ({parameter.meaning}). For changes from it, use how = "add".'
                         raise InputError(
                             f"{' with '.join(keys)} drives {name}{label} to {value[row, element]:g}{when}, but it must "
-                            f"be {allowed(parameter)}. {fix}"
+                            f"be {allowed(parameter)}. {_remedy(parameter, forcings)}"
                         )
 
     def _check_refusals(self, forcing: Forcing, ends: tuple[Any, ...]) -> None:
@@ -205,6 +202,16 @@ class Course:
                 return None
             periods.append(event.every)
         return _common(periods) if periods else None
+
+
+def _remedy(parameter: Parameter, forcings: list[Forcing]) -> str:
+    """For forcings that drive a parameter out of its range."""
+    name, hows = parameter.name, {forcing.how for forcing in forcings}
+    if hows == {"set"} and parameter.meaning:
+        return f'It replaces {name} ({parameter.meaning}). To add it to a base value, set that and use how = "add".'
+    if parameter.minimum > 1 and hows & {"scale", "exp"}:
+        return f'It multiplies {name}. For changes in its own unit, such as degrees, use how = "add".'
+    return 'Make the forcing smaller, or change its `how`: "exp" keeps a value\'s sign.'
 
 
 def snapped(times: np.ndarray, marks: np.ndarray) -> np.ndarray:

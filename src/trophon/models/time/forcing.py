@@ -213,16 +213,18 @@ class Series(Forcing):
     between: str
     source: str
     reach: float  # the last time that it covers
+    day: float | None  # in the model's time, if the times were dates
 
-    HOW, TAKES = "set", ("times", "values", "file", "column", "time_column", "origin", "between")
+    HOW, TAKES = "set", ("times", "values", "file", "column", "time_column", "origin", "time_scale", "between")
 
     @classmethod
     def read(cls, key: str, table: Mapping[str, Any], code: Code) -> Iterable[Any]:
         between = one_of(f"{key}.between", table.get("between", "linear"), ("linear", "steps"))
-        times, values = read_series(key, table, code)
+        times, values, is_dated = read_series(key, table, code)
+        times = times * (scale := positive(f"{key}.time_scale", table.get("time_scale", 1)))
         source = (f"the column '{table['column']}' of " if "column" in table else "") + table.get("file", "")
         reach = times[-1] + (times[-1] - times[-2]) * (between == "steps")  # the last step is as long as the one before
-        return times, values, between, source, float(reach)
+        return times, values, between, source, float(reach), scale if is_dated else None
 
     @property
     def shape(self) -> tuple[Any, ...]:
@@ -249,7 +251,8 @@ class Series(Forcing):
         joined = "joined by straight lines" if self.between == "linear" else "each held until the next"
         origin = f" from {self.source}" * bool(self.source)
         low, high = self.extremes
-        return f"a series of {len(self.times):,} values{origin}, between {low:g} and {high:g}, {joined}"
+        day = f", with a day as {self.day:g} in the model's time" if self.day else ""
+        return f"a series of {len(self.times):,} values{origin}, between {low:g} and {high:g}, {joined}{day}"
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ from contextlib import suppress
 from datetime import UTC, datetime
 from functools import lru_cache
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -30,8 +30,13 @@ PACKED_DATE = re.compile(
 CLOCK = re.compile(r"\d{1,2}:\d\d(:[\d.]+)?")
 
 
-def read_series(key: str, table: Mapping[str, Any], code: Code) -> tuple[np.ndarray, np.ndarray]:
-    """Times from the start of the run, in rising order, and their values. Dates are counted in days."""
+class Measured(NamedTuple):
+    times: np.ndarray  # from the start of the run, in rising order
+    values: np.ndarray
+    is_dated: bool  # and so counted in days
+
+
+def read_series(key: str, table: Mapping[str, Any], code: Code) -> Measured:
     if "file" in table and not {"times", "values"} & set(table):
         names = [text(f"{key}.{name}", table[name]) if name in table else None for name in ("column", "time_column")]
         file = text(f"{key}.file", table["file"])
@@ -65,9 +70,7 @@ def _text_of(file: str, code: Code) -> str:
 
 
 @lru_cache(maxsize=4)
-def _from_file(
-    key: str, content: str, column: str | None, time_column: str | None, origin: str
-) -> tuple[np.ndarray, np.ndarray]:
+def _from_file(key: str, content: str, column: str | None, time_column: str | None, origin: str) -> Measured:
     def header_of(rows: Table) -> int | None:
         for i, row in enumerate(rows[:HEADER_DEPTH]):
             if row.width > 1 and (column or time_column or "").casefold() in filter(None, map(str.casefold, row.cells)):
@@ -102,22 +105,26 @@ def _from_file(
     for row in body:
         if row.width > len(rows[first].cells):
             raise InputError(f"There are more cells than column names in {row}. Put decimal commas in quotes.")
-    pattern = {1: "{}", 2: "{} {}", 3: "{}-{}-{}"}[len(when)]
+    pattern = {1: "{}", 2: "{}-{}-01" if folded[when[0]] == "year" else "{} {}", 3: "{}-{}-{}"}[len(when)]
     times = [pattern.format(*map(row.at, when)) if row.at(when[0]) else "" for row in body]
     return _series(key, times, [row.at(what) for row in body], origin)
 
 
 def _time_columns(likely: list[int], names: list[str], body: Table) -> list[int]:
-    """One column; or a date and a time of day; or a year, a month and a day."""
+    """One column; or a date and a time of day; or a year and a month, with or without a day."""
     dates, clocks = ([i for i in likely if body and form.fullmatch(body[0].at(i))] for form in (DATE, CLOCK))
     if dates and clocks:
         return [dates[0], clocks[0]]
     if names[likely[0]] == "day" and {"year", "month"} <= set(names):
         return [names.index(part) for part in ("year", "month", "day")]
+    if names[likely[0]] == "month" and "year" in names and body:
+        year, month = names.index("year"), likely[0]
+        if DATE.fullmatch(f"{body[0].at(year)}-{body[0].at(month)}-01") and len(body[0].at(year)) == 4:
+            return [year, month]
     return likely[:1]
 
 
-def _series(key: str, cells: Sequence[Any], values: Sequence[Any], origin: str) -> tuple[np.ndarray, np.ndarray]:
+def _series(key: str, cells: Sequence[Any], values: Sequence[Any], origin: str) -> Measured:
     if len(cells) > MOST_VALUES:
         raise InputError(f"{len(cells):,} values is past the limit of {MOST_VALUES:,}. Use means over longer times.")
     numbers = _numbers(key, values, "value")
@@ -127,7 +134,7 @@ def _series(key: str, cells: Sequence[Any], values: Sequence[Any], origin: str) 
     if all(PACKED_DATE.fullmatch(str(cells[i])) for i in kept.tolist()):
         # As numbers, they would leap at each month's end.
         cells, origin = list(map(_unpacked_date, cells)), _unpacked_date(origin)
-    if DATE.fullmatch(str(cells[kept[0]])):
+    if is_dated := bool(DATE.fullmatch(str(cells[kept[0]]))):
         seconds = _dates([str(cell) for cell in cells])
         if origin and not re.match(r"\d{4}-\d\d-\d\d", origin):
             raise InputError(f'`origin` must be a date such as "2020-01-31", since the times are dates, not {origin}.')
@@ -147,7 +154,7 @@ def _series(key: str, cells: Sequence[Any], values: Sequence[Any], origin: str) 
         )
     if len(gaps):
         warn(f"{key} has no value at {listed(str(cells[i]) for i in gaps.tolist())}. Those times are left out.")
-    return times[kept], numbers[kept]
+    return Measured(times[kept], numbers[kept], is_dated)
 
 
 def _numbers(key: str, cells: Sequence[Any], what: str) -> np.ndarray:

@@ -39,6 +39,7 @@ class Timeline:
     events: tuple[Event, ...] = ()
     tables: Mapping[str, Any] = field(default_factory=dict, compare=False)
     code: Code = field(default_factory=Code, compare=False)
+    in_days: tuple[str, ...] = field(default=(), compare=False)  # the keys whose dates or durations count a day as 1
 
     @classmethod
     def read(cls, tables: Mapping[str, Any], code: Code) -> Timeline:
@@ -49,7 +50,13 @@ class Timeline:
         forcings = [read_forcing(name, table, code) for name, table in sorted(found["forcing"].items())]
         forcings.sort(key=lambda forcing: ("set", "scale", "exp", "add").index(forcing.how))
         events = tuple(read_event(name, table) for name, table in found["events"].items())
-        return cls(tuple(forcings), events, found, Code(code.base, dict(code.texts)))
+        dated = [forcing.key for forcing in forcings if isinstance(forcing, Series) and forcing.day]
+        for section in TABLES:
+            given = tables.get(section) or {}
+            dated += [f"{section}.{str(key).partition('.')[0]}" for key in given if _has_duration(given[key])]
+        scaled = {f"forcing.{name}" for name, table in found["forcing"].items() if "time_scale" in table}
+        in_days = tuple(sorted(set(dated) - scaled))
+        return cls(tuple(forcings), events, found, Code(code.base, dict(code.texts)), in_days)
 
     def __bool__(self) -> bool:
         return bool(self.forcings or self.events)
@@ -190,6 +197,13 @@ def _as_text(value: Any) -> Any:
     if isinstance(value, list) and value and isinstance(value[0], timedelta | np.timedelta64):
         return list(map(_as_text, value))
     return value.astype(str) if _kind(value) == "M" else value
+
+
+def _has_duration(value: Any) -> bool:
+    if isinstance(value, Mapping):
+        return any(map(_has_duration, value.values()))
+    first = value[0] if isinstance(value, list) and value else value
+    return isinstance(first, timedelta) or "m" in (_kind(first), _kind(getattr(first, "index", None)))
 
 
 def _kind(value: Any) -> str:

@@ -7,9 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trophon.engine.settings import Settings
+from trophon.engine.settings import Settings, Solution
+from trophon.equations.domains import CONSUMER, LINK
 from trophon.equations.dynamics import Dynamics
-from trophon.errors import InputError
+from trophon.equations.leaves import Shares
+from trophon.equations.system import ZERO
+from trophon.errors import InputError, listed
 from trophon.models.model import Model, course_of
 from trophon.models.running import NOT_BY_SCIPY
 from trophon.models.time.forcing import Noise, Press
@@ -73,6 +76,31 @@ def check_restart(model: Model, earlier: Model, end: float) -> str | None:
     return (
         f"start is a forced run that ended at t = {end:g}, but forcings and events begin again from t = 0. To go on in "
         "time, make one longer run, or end the first after whole periods. If this is meant, give start=run.state."
+    )
+
+
+def check_return(seen: set[str], earlier: Model, settings: Settings, ended: Solution) -> str | None:
+    """A warning, if species that are `seen` in a run come back to shares that the run before was free to drop."""
+    dynamics, web, events = earlier._dynamics, earlier.web, earlier._recipe.timeline.events
+    is_gone = ended.final[: web.n_species] <= ZERO
+    is_back = is_gone & np.isin(web.names, list(seen))
+    restocks = any(len(event.times(ended.t)) and (event.changes(web)["addend"] > 0).any() for event in events)
+    if not is_back.any() or restocks or settings.solver == "scipy":
+        return None
+    from trophon.engine.solver.layout import FADED
+
+    labels, least = [], FADED * settings.rtol
+    for shares in (s for s in dynamics.system.states if isinstance(s, Shares) and s.fades and s.per == LINK):
+        owners, others = (web.consumers, web.resources) if shares.within == CONSUMER else (web.resources, web.consumers)
+        entries = dynamics.split(np.arange(dynamics.size))[shares.name]
+        logs = ended.final[entries]
+        is_held = is_back[others] & ~is_gone[owners] & (logs > ZERO) & (logs < np.log(least))
+        labels += [dynamics.labels[i] for i in entries[is_held]]
+    if not labels:
+        return None
+    return (
+        f"start is a run that may have stopped following {listed(labels)} below {least:g}, since the other species was "
+        "lost. That is back, and may be noticed too soon. To be exact, make one run, with the event that restocks it."
     )
 
 
