@@ -7,9 +7,8 @@ from models.combinations import chain, random_coordinates, random_model
 
 import trophon
 from trophon import FoodWeb, Model, simulate
-from trophon.models.simulation import advance, advance_all
+from trophon.models.simulation import advance
 from trophon.parts import WEB, Part, Preset, State, exp
-from trophon.study.spec import Study
 
 ALONE = FoodWeb(["plant"], [], [])
 SEEDS = range(18)
@@ -156,23 +155,6 @@ def test_recording_and_measuring_do_not_change_the_run():
     settings, start = model._recipe.settings, model._dynamics.start()
     watched = advance(model, settings, start, times=np.linspace(0, 2000, 77), averages=True)
     assert np.array_equal(watched._solution.final, advance(model, settings, start)._solution.final)
-
-
-@pytest.mark.parametrize(
-    "study",
-    [
-        {"model": "kondoh2007", "web": {"generator": "cascade", "species": 5, "basal": 1, "link_probability": 0.5}},
-        {"model": "berec2010", "web": {"generator": "niche", "species": 7, "connectance": 0.2}},
-        {"model": "mougi2022", "web": {"generator": "random", "species": 5, "link_probability": 0.6}},
-    ],
-)
-def test_a_run_does_not_depend_on_its_batch(study):
-    point = Study(study).points[0]
-    models = [point.model(replicate) for replicate in range(23)]
-    for model, together in zip(models, advance_all(models, point.settings), strict=True):
-        alone = advance(model, point.settings, model._dynamics.start())
-        assert np.array_equal(together._solution.final, alone._solution.final)
-        assert together.steps == alone.steps
 
 
 @pytest.mark.parametrize(

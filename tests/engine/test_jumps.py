@@ -30,7 +30,8 @@ def solved(solver, copies=1, t_start=0.0):
     request = Request(settings, np.array([2.0, 5, 10]), True, False, t_start, np.array(JUMPS, Jump.dtype))
     if solver == "scipy":
         return [solve_with_scipy(dynamics, dynamics.start(), request)]
-    return solve(recipe_of(MODEL).variant.kernel, [dynamics] * copies, [dynamics.start()] * copies, [request] * copies)
+    kernel = recipe_of(MODEL).variant.kernel
+    return list(solve(kernel, [dynamics] * copies, [dynamics.start()] * copies, [request] * copies))
 
 
 @pytest.mark.parametrize(("solver", "copies"), [("auto", 1), ("auto", 9), ("stiff", 1), ("scipy", 1)])

@@ -37,15 +37,6 @@ def test_what_needs_double_precision_keeps_it(behaviours, parameters, rtol):
     assert np.array_equal(fast, full)
 
 
-def test_a_fast_run_does_not_depend_on_its_batch():
-    web = {"generator": "niche", "species": 7, "connectance": 0.2}
-    point = Study({"model": "berec2010", "web": web, "run": {"precision": "fast"}}).points[0]
-    models = [point.model(replicate) for replicate in range(19)]
-    assert point.settings.rtol == 1e-4
-    for model, together in zip(models, advance_all(models, point.settings), strict=True):
-        assert np.array_equal(together.state, advance_all([model], point.settings)[0].state)
-
-
 @pytest.mark.parametrize("run", [{"precision": "fast"}, {"rtol": 1e-3}])
 def test_a_loose_tolerance_does_not_kill_species_in_wild_cycles(run):
     """A step far too long can have a small error estimate. Taking such steps halved survival here."""

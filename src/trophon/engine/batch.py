@@ -5,7 +5,6 @@ from collections import Counter
 from collections.abc import Sequence
 from functools import partial
 from itertools import accumulate
-from typing import Any
 
 import numpy as np
 
@@ -17,12 +16,14 @@ from trophon.engine.machine.vectors import NARROW, WIDTH
 from trophon.engine.settings import STRETCHES, Request
 from trophon.engine.solutions import Solutions, parts
 from trophon.engine.solver import records
-from trophon.engine.solver.records import FEW, GONE, LINK, MOST_DENSE, SPECIES, WEB
+from trophon.engine.solver.records import GONE, LINK, METHODS, MOST_DENSE, SPECIES, STIFF, WEB
 from trophon.engine.sparse import SparseAlgebra
 from trophon.equations.domains import whole
 from trophon.equations.dynamics import Dynamics
 from trophon.equations.joined import Joined
 from trophon.equations.system import ZERO
+
+LANE_ENTRIES = 20_000  # vectors, for small webs and their Jacobians side by side
 
 
 class Batch:
@@ -122,7 +123,7 @@ class Batch:
             for room in ("is_supplied", "leaders"):
                 self._runs[room] = arena.views(np.zeros(species.sum(), np.int64), species)
         counts = Counter(webs)
-        self._runs["shares_web"] = [counts[web] > WIDTH // 2 for web in webs]
+        self._runs["shares_web"] = [counts[web] > WIDTH // 2 and not self._has_patches for web in webs]
         self.record["order"] = arena.view(np.array(sorted(range(len(webs)), key=webs.__getitem__), np.int64))
 
     def _write_states(
@@ -156,10 +157,7 @@ class Batch:
     def _make_room(self, room: int) -> None:
         arena, tables, sizes = self.arena, self._kernel.tables, self._sizes.max(axis=0)
         plan, linear = self._kernel.plan(arena), arena.records(records.Linear, 1)
-        works, lanes = (
-            arena.records(records.Work, 1 if self._has_patches else min(WIDTH, len(self._runs))),
-            self.record["lanes"],
-        )
+        works, lanes = arena.records(records.Work, min(2 * WIDTH, len(self._runs))), self.record["lanes"]
         works["plan"], works["linear"] = arena.address(plan), arena.address(linear)
         single = bool(self._runs["single"].any())
 
@@ -170,8 +168,8 @@ class Batch:
         plan["single_rates"] = function(Form("rates", single=True)) if single else 0
         plan["observe"] = function(Form("observe")) if len(self._moments) else 0
         plan["amplitudes"] = function(Form("amplitudes")) if self._kernel.system.noises else 0
-        lanes["function"] = function(Form("rates", side_by_side=True, single=single)) if len(works) > FEW else 0
-        for frames, width in ((works["frame"], NARROW), (lanes, WIDTH)):
+        self._make_lanes(single)
+        for frames, width in ((works["frame"], NARROW), (lanes["frame"], WIDTH)):
             frames["width"] = width
             counts = np.full(len(frames), len(sizes))
             frames["tables"] = arena.views(arena.records(records.Table, counts.sum()), counts)
@@ -181,13 +179,27 @@ class Batch:
         floats = room * int(2 * places @ tables["domains"]["slots"] + 22 * places[tables["results"]["domain"]].sum())
         ints = room * int(16 * places.sum() + 3 * places[tables["blocks"]["over"]].sum() + floats // 8)
         arena.fill_pools(works["pool"], floats, ints)
-        together = len(works) * (len(works) > FEW)
-        arena.fill_pools(self.record["pool"], floats * together, ints * together)
         side = min(self._lengths.max(), MOST_DENSE) + WIDTH
         height = 4 * side + int(sizes[tables["rows"]["domain"][len(self._kernel.states) :]].sum())
         arena.fill_pools(linear["pool"], room * (side * height + 2 * ints), room * 2 * side)
+        together, small = WIDTH * bool(self._runs["shares_web"].any()), room * LANE_ENTRIES
+        arena.fill_pools(lanes["pool"], together * floats + WIDTH * small, together * ints + 2 * small)
         if self._lengths.max() > MOST_DENSE:
             linear["sparse"] = arena.callback(SparseAlgebra(weakref.proxy(arena), linear))
+
+    def _make_lanes(self, single: bool) -> None:
+        """Many batches never use the lanes, or not with each method, so their functions are compiled on demand."""
+        arena, kernel, lanes = weakref.proxy(self.arena), self._kernel, self.record["lanes"]
+        rates, slopes = np.zeros(len(METHODS), np.int64), np.zeros(1, np.int64)
+
+        def load(method: int) -> None:
+            rates[method] = kernel.function(arena, Form("rates", side_by_side=True, single=single and method != STIFF))
+            if method == STIFF:
+                slopes[0] = kernel.function(arena, Form("slopes", side_by_side=True))
+
+        lanes["rates"], lanes["slopes"], lanes["load"] = arena.view(rates), arena.view(slopes), arena.callback(load)
+        lanes["seats"] = arena.view(np.zeros(WIDTH, np.int64))
+        lanes["domains"] = arena.view(arena.records(records.Elements, len(kernel.domains)))
 
     def _listen(self, requests: Sequence[Request]) -> None:
         times, outcomes = self._runs["t"], self._runs["outcome"]
@@ -212,12 +224,11 @@ class Batch:
         for name in ("at_loss", "at_visit"):
             self._runs[name] = self.arena.callback(partial(tell, name))
 
-    def solutions(self) -> Any:
-        """A list with a `Solution` for each run; or, if they were joined, their `Solutions`."""
+    def solutions(self) -> Solutions:
         for values in (self._state, self._trajectory, self._ranges):
             values[np.abs(values) >= -GONE] *= np.inf
         self._ranges[0, self._ranges[0] == np.inf] = -np.inf
-        found = Solutions(
+        return Solutions(
             runs=self._runs,
             outputs=self._kernel.outputs,
             patches=self._sizes[:, WEB],
@@ -230,4 +241,3 @@ class Batch:
             ranges=self._ranges,
             moments=self._moments,
         )
-        return found if self._is_joined else list(found)

@@ -14,7 +14,8 @@ from trophon.engine.machine.arena import OutOfRoom
 from trophon.engine.machine.native import Library, versions
 from trophon.engine.machine.records import CHECKED
 from trophon.engine.machine.vectors import WIDTH
-from trophon.engine.settings import Request, Solution
+from trophon.engine.settings import Request
+from trophon.engine.solutions import Solutions
 from trophon.engine.solver import records
 from trophon.equations.dynamics import Dynamics
 
@@ -23,7 +24,7 @@ _LOCK = threading.Lock()
 
 def solve(
     kernel: Kernel, dynamics: Sequence[Dynamics], starts: Sequence[np.ndarray], requests: Sequence[Request]
-) -> list[Solution]:
+) -> Solutions:
     """Integrate each from its coordinates in `starts`, in which an infinite entry is absent for good."""
     with _LOCK:
         integrator = _integrator()

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -18,9 +17,6 @@ from trophon.models.running import is_autonomous
 from trophon.models.simulation import Simulation, is_alive, trends_of_survivors
 from trophon.models.trends import STEADY
 from trophon.webs import FoodWeb
-
-if TYPE_CHECKING:
-    from trophon.engine.solutions import Solutions
 
 
 def may_join(recipe: Recipe, settings: Settings) -> bool:
@@ -49,7 +45,7 @@ class Cohort:
             self.setting.give(name, value.parameter.per, value.of_all(self.setting, seed, replicates))
         dynamics = Dynamics(recipe.variant.programs, self.setting)
         request = Request(settings, np.empty(0), averages, stop_at_loss)
-        self.solutions = cast("Solutions", solve(recipe.variant.kernel, [dynamics], [dynamics.start()], [request]))
+        self.solutions = solve(recipe.variant.kernel, [dynamics], [dynamics.start()], [request])
 
     @property
     def species(self) -> np.ndarray:

@@ -55,7 +55,7 @@ def _solved(model: Model, *runs: Sequence[Any]) -> list[Solution]:
         return [solve_with_scipy(*run) for run in zip(*runs, strict=True)]
     from trophon.engine.solve import solve
 
-    return solve(variant.kernel, *runs)
+    return list(solve(variant.kernel, *runs))
 
 
 def _batches(

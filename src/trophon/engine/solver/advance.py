@@ -1,4 +1,4 @@
-"""One run's course. It pauses when it wants an explicit step side by side with others, and is then called again."""
+"""One run's course. It pauses when it wants a step side by side with others, and is then called again."""
 
 import math
 
@@ -15,11 +15,13 @@ from trophon.engine.solver.extinction import (
 )
 from trophon.engine.solver.frames import choose_precision, rates
 from trophon.engine.solver.instability import explicit_growth, forget_stability, limit_stiff_step
+from trophon.engine.solver.jacobian import assemble
 from trophon.engine.solver.jumps import is_jump_due, next_stop, take_jumps
 from trophon.engine.solver.lanes import is_small
 from trophon.engine.solver.layout import is_spent, lay_out
 from trophon.engine.solver.noise import next_kick
 from trophon.engine.solver.records import (
+    EXPLICIT,
     FINISHED,
     GONE,
     LINK,
@@ -27,6 +29,7 @@ from trophon.engine.solver.records import (
     OVERFLOW,
     RUNNING,
     STEP_TOO_SMALL,
+    STIFF,
     STOPPED,
     TOO_MANY_STEPS,
     Run,
@@ -37,8 +40,10 @@ from trophon.engine.solver.stepping import (
     first_step,
     growth,
     is_trial_due,
+    method_between_kicks,
     step_alone,
     try_other_method,
+    wants_company,
 )
 from trophon.engine.solver.switches import find_angles, is_cut_at_a_switch, is_excused, next_length, room_in_angles
 from trophon.engine.solver.watching import look_inside, record, snapshot, widen_envelope
@@ -50,8 +55,8 @@ CHECK_EVERY = 32  # steps between looks for faded links
 @compiled
 def begin(w: Work, run: Run) -> None:
     c = w.control
-    w.run, w.is_busy = run, True
-    c.stiff, c.rejected, c.lost, c.has_removed = not run.may_be_explicit, 0, False, False
+    w.run = run
+    c.method, c.rejected, c.lost, c.has_removed = EXPLICIT if run.may_be_explicit else STIFF, 0, False, False
     c.stretch, c.since_trial, c.coupled, c.sparse_cycles = 0, 0.0, len(run.state), 0.0
     c.accepted = c.failed_trials = 0
     while next_kick(run) <= run.t:
@@ -70,7 +75,7 @@ def _resume(w: Work) -> None:
     """Go on from the run's own state, in a new layout."""
     lay_out(w)
     find_angles(w)
-    w.is_sociable, w.terms.is_listed = w.run.shares_web or is_small(w), False
+    w.is_small, w.terms.is_listed = is_small(w), False
     w.has_changed, w.control.fastest_decay = True, 0.0
     estimate_costs(w)
     _take_rates(w)
@@ -97,7 +102,7 @@ def _jump(w: Work) -> None:
         remove_below(w, run.floor)
         _resume(w)
     widen_envelope(w, run.t)
-    c.stop, c.has_jumped, c.trusted_until = next_stop(w), True, 0.0
+    c.stop, c.trusted_until = next_stop(w), 0.0
 
 
 @compiled
@@ -110,17 +115,18 @@ def advance(w: Work) -> None:
             run.steps, c.wanted, c.h = run.steps + 1, c.h, smaller(c.h, c.stop - run.t)
             c.single = run.single and c.rejected < 2 and not c.careful  # else rounding may be to blame
             if not (is_trial_due(w) and try_other_method(w)):
-                if c.stiff:
-                    limit_stiff_step(w)
-                elif w.is_sociable and c.single == (w.plan.single_rates != 0):
+                if wants_company(w):
                     w.is_waiting, c.is_assembled = True, False  # others use the room for the Jacobian meanwhile
                     return
+                if c.method == STIFF:
+                    assemble(w)
+                    limit_stiff_step(w)
                 step_alone(w)
-        run.stiff_steps += c.stiff
+        run.stiff_steps += c.method == STIFF
+        choose_precision(w, c.single and c.method != STIFF)
         _judge(w)
     record(w, run.t)
     snapshot(w, w.frame.y, run.state)
-    w.is_busy = False
 
 
 @compiled
@@ -148,13 +154,12 @@ def _judge(w: Work) -> None:
     c = w.control
     if c.error > 1 and is_excused(w):
         c.error = 1.0
-        choose_precision(w, c.single)
         rates(w.frame, w.frame.y_next, w.frame.f_next)
     factor = growth(w)
     if not c.error <= 1:
         c.h, c.rejected = c.h * factor, c.rejected + 1
         return
-    limit = factor if c.stiff else explicit_growth(w, factor)
+    limit = explicit_growth(w, factor) if c.method == EXPLICIT else factor
     room = room_in_angles(w)
     if limit < smaller(factor, 0.7):
         c.h, c.rejected = c.h * limit, c.rejected + 1
@@ -164,10 +169,11 @@ def _judge(w: Work) -> None:
         c.h, c.rejected = c.h / 2, c.rejected + 1
     elif not is_cut_at_a_switch(w):
         following = next_length(w, c.h * smaller(limit, 0.95 * room))
+        method = method_between_kicks(w) if w.run.noise_end and c.method != STIFF else c.method
         if not _accept(w):
             c.h, c.rejected = c.h / 2, c.rejected + 1
             return
-        c.h, c.rejected = following, 0
+        c.h, c.method, c.rejected = following, method, 0
         if is_jump_due(w):
             c.h = larger(c.h, c.wanted)
             _jump(w)

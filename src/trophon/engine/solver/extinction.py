@@ -2,11 +2,13 @@
 
 import math
 
-from trophon.engine.machine.arithmetic import larger, smaller
+from trophon.engine.machine.arithmetic import WIDTH, copy, larger, load, smaller, splat, store
 from trophon.engine.machine.jit import compiled
-from trophon.engine.solver.frames import rates
+from trophon.engine.solver.frames import FELT, along_tangent, error_norm, error_weight, rates
 from trophon.engine.solver.records import GONE, Work
 from trophon.engine.solver.stepping import part_of_step
+
+NEAR = 0.01  # of a step: a correction that small may not need the step to be taken again
 
 
 @compiled
@@ -49,21 +51,30 @@ def _find_leaders(w: Work) -> None:
 
 
 @compiled
+def _estimated_crossing(w: Work, i: int, h: float) -> float:
+    """How far into a step a log density meets the floor, by the cubic through its ends and their slopes."""
+    frame, ceiling, low, high = w.frame, w.frame.ceiling[i], 0.0, 1.0
+    start, end = log_density(frame.y[i], ceiling), log_density(frame.y_next[i], ceiling)
+    if start > GONE and end > GONE:
+        change = end - start
+        first = h * _per_capita(frame.k[0][i], frame.y[i], ceiling) - change
+        last = h * _per_capita(frame.f_next[i], frame.y_next[i], ceiling) - change
+        for _ in range(40):
+            s = (low + high) / 2
+            gap = start - w.run.floor + s * change + s * (1 - s) * ((1 - s) * first - s * last)
+            low, high = (s, high) if gap > 0 else (low, s)
+    return high * h
+
+
+@compiled
 def note_local_losses(w: Work, h: float) -> None:
-    """Members of a unit that sank below the threshold in a step, timed by the cubic through its ends and slopes."""
-    run, frame, threshold = w.run, w.frame, math.exp(w.run.floor)
+    """Members of a unit that sank below the threshold in a step."""
+    run = w.run
     for r in range(w.species if len(run.units) else 0):
         i, species = w.places[r], w.origins[r]
-        if run.units[species] >= 0 and frame.y_next[i] < threshold and math.isnan(run.extinction_time[species]):
-            low, high = 0.0, 1.0
-            if frame.y[i] > 0 and frame.y_next[i] > 0:
-                start, change = math.log(frame.y[i]) - run.floor, math.log(frame.y_next[i] / frame.y[i])
-                first, last = h * frame.k[0][i] / frame.y[i] - change, h * frame.f_next[i] / frame.y_next[i] - change
-                for _ in range(40):
-                    s = (low + high) / 2
-                    gap = start + s * change + s * (1 - s) * ((1 - s) * first - s * last)
-                    low, high = (s, high) if gap > 0 else (low, s)
-            run.extinction_time[species] = run.t + high * h
+        is_below = run.units[species] >= 0 and w.frame.y_next[i] < math.exp(run.floor)
+        if is_below and math.isnan(run.extinction_time[species]):
+            run.extinction_time[species] = run.t + _estimated_crossing(w, i, h)
 
 
 @compiled
@@ -123,8 +134,9 @@ def may_dip(w: Work) -> bool:
     _find_leaders(w)
     for r in range(w.species):
         i = w.places[r]
-        if frame.k[0][i] < 0.0 < frame.f_next[i] and _is_present(w, r):
-            ceiling = frame.ceiling[i]
+        ceiling = frame.ceiling[i]
+        is_near = ceiling or frame.y[i] + h * frame.k[0][i] < floor
+        if is_near and frame.k[0][i] < 0.0 < frame.f_next[i] and _is_present(w, r):
             start, end = log_density(frame.y[i], ceiling), log_density(frame.y_next[i], ceiling)
             fall = _per_capita(frame.k[0][i], frame.y[i], ceiling)
             rise = _per_capita(frame.f_next[i], frame.y_next[i], ceiling)
@@ -142,19 +154,39 @@ def first_crossing(w: Work) -> float:
     """
     frame, h = w.frame, w.control.h
     low, high = 0.0, h
-    for _ in range(100):
+    for turn in range(100):
         i, gap = _rarest(w)
         low, high = (h, high) if gap > 0 else (low, h)
         is_narrow = high - low < 1e-15 * (w.run.t + high)
         if abs(gap) < crossing_tolerance(w) or (is_narrow and gap < 0):
             break
+        last = h
         h -= gap / _per_capita(frame.f_next[i], frame.y_next[i], frame.ceiling[i])
+        h = h if turn else _estimated_crossing(w, i, last)
         if is_narrow or not low < h < high:
             h = high if is_narrow else (low + high) / 2
+        if abs(h - last) < NEAR * h and _slides(w, h - last):
+            continue
         if not part_of_step(w, h, frame.y_next):
             return 0.0
         rates(frame, frame.y_next, frame.f_next)
     return h
+
+
+@compiled
+def _slides(w: Work, h: float) -> bool:
+    """Move the end of a step along its tangent, if the error of that is far within the tolerance."""
+    frame, f = w.frame, w.frame.k[1]
+    along_tangent(frame, frame.y_next, frame.f_next, h, f)
+    for i in range(0, frame.n, WIDTH):
+        weight = h * error_weight(frame, i, load(frame.side, i), splat(0.0))
+        store(frame.error, i, weight * (load(f, i) - load(frame.f_next, i)))
+        store(frame.rough_error, i, splat(0.0))
+    if not error_norm(w, frame, w.places) < FELT:
+        return False
+    copy(frame.y_next, frame.side)
+    copy(frame.f_next, f)
+    return True
 
 
 @compiled

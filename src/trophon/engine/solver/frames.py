@@ -6,7 +6,7 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 
-from trophon.engine.machine.arithmetic import WIDTH, fma, larger, load, padded, rough_log, size, smaller, where
+from trophon.engine.machine.arithmetic import WIDTH, fma, larger, load, padded, rough_log, size, smaller, store, where
 from trophon.engine.machine.jit import compiled, stop_if
 from trophon.engine.machine.pools import take_floats, take_grid, take_ints
 from trophon.engine.machine.records import CHECKED, OUT_OF_BOUNDS, Floats, Ints, Pool
@@ -41,6 +41,14 @@ def rates(frame: Frame, y: Floats, out: Floats) -> None:
 
 
 @compiled
+def along_tangent(frame: Frame, y: Floats, f: Floats, h: float, out: Floats) -> None:
+    """The rates at y + h f, which is left in `side`."""
+    for i in range(0, frame.n, WIDTH):
+        store(frame.side, i, fma(h, load(f, i), load(y, i)))
+    rates(frame, frame.side, out)
+
+
+@compiled
 def choose_precision(w: Work, single: bool) -> None:
     w.frame.function = w.plan.single_rates if single else w.plan.rates
 
@@ -55,6 +63,15 @@ def fill_slots(frame: Frame, function: int, y: Floats) -> None:
 def cell(table: Table, place: int, slot: int) -> int:
     """Where a place keeps a value."""
     return (place & -table.width) * table.slots + slot * table.width + (place & (table.width - 1))
+
+
+@compiled
+def set_entry(w: Work, entry: int, y: float) -> None:
+    """Of the run's own state, and in its frame if it has a place there."""
+    w.run.state[entry], place = y, w.entry_places[entry]
+    if place >= 0:
+        w.frame.y[place] = w.frame.y_next[place] = y
+        w.control.has_jumped |= not w.frame.active[place]
 
 
 @compiled

@@ -81,7 +81,7 @@ def _unrest(w: Work) -> float:
 @compiled
 def may_turn_stiff(w: Work, h: float) -> bool:
     """After a stiff trial that passed."""
-    w.control.credit += 2 * w.control.ratio * w.control.cycles
+    w.control.credit += 2 * w.control.stiff_cycles
     if _is_long(w, h) and _has_changed(w) and ((w.control.growing > 0 and w.control.credit >= 0) or _may_test(w)):
         _test(w, h)
     return h * w.control.growing <= STIFF_RADIANS
@@ -89,15 +89,18 @@ def may_turn_stiff(w: Work, h: float) -> bool:
 
 @compiled
 def limit_stiff_step(w: Work) -> None:
-    c, run = w.control, w.run
-    assemble(w)
-    c.credit += TEST_SHARE * c.ratio * c.cycles
+    """Given the Jacobian's influences and own slopes."""
+    c, run, fastest = w.control, w.run, 0.0
+    for r in range(w.moving):
+        fastest = larger(-w.linear.own_slopes[r], fastest)
+    c.fastest_decay = fastest
+    c.credit += TEST_SHARE * c.stiff_cycles
     if _is_long(w, c.h) and _has_changed(w):
         if _may_test(w):
             _test(w, c.h)
         c.h = smaller(c.h, run.t_end / (2 * TESTS))  # so that no one step spans a change of stability
     if c.h * c.growing > STIFF_RADIANS:
-        c.credit += c.ratio * c.cycles / 2
+        c.credit += c.stiff_cycles / 2
         c.h = STIFF_RADIANS / c.growing
 
 
@@ -128,13 +131,14 @@ def _may_test(w: Work) -> bool:
 @compiled
 def _test_cycles(w: Work) -> float:
     if w.moving > MOST_DENSE:
-        return SPARSE_STEPS * w.control.ratio * w.control.cycles
+        return SPARSE_STEPS * w.control.stiff_cycles
     return USUAL_SQUARINGS * squaring_cycles(smaller(w.control.coupled, w.moving))
 
 
 @compiled
 def _test(w: Work, h: float) -> None:
     c, run, s = w.control, w.run, w.linear
+    assemble(w)
     for r in range(w.moving):
         run.tested[0][w.origins[r]], run.tested[1][w.origins[r]] = s.influence[r], s.own_slopes[r]
     c.next_test = run.t + run.t_end / TESTS

@@ -1,38 +1,80 @@
-"""A batch of runs. Each lane has one in progress, and takes the next as soon as that has ended."""
+"""A batch of runs. Several are in progress at once, and those that wait for the same method share the lanes."""
 
+from trophon.engine.machine.arithmetic import WIDTH
 from trophon.engine.machine.jit import compiled
+from trophon.engine.machine.views import call_back
 from trophon.engine.solver.advance import advance, begin
-from trophon.engine.solver.lanes import lay_out_lanes, step_side_by_side
-from trophon.engine.solver.records import FEW, Batch, Work
+from trophon.engine.solver.elimination import prepare_elimination
+from trophon.engine.solver.lanes import lay_out_lanes
+from trophon.engine.solver.records import EXPLICIT, STIFF, Batch, Work
+from trophon.engine.solver.side_by_side import step_side_by_side
 from trophon.engine.solver.stepping import step_alone
+
+FEW = max(WIDTH // 4, 1)  # runs, whose explicit steps are faster one by one than side by side
 
 
 def integrate(batch: Batch) -> None:
+    lanes, works = batch.lanes, batch.works
     while True:
-        waiting, has_changed = 0, False
-        for lane in range(len(batch.works)):
-            w = batch.works[lane]
-            _carry_on(batch, w)
-            waiting, has_changed = waiting + w.is_waiting, has_changed or (w.is_waiting and w.has_changed)
-        if waiting > FEW:
-            if has_changed:
-                lay_out_lanes(batch)
-            step_side_by_side(batch)
-        elif waiting:
-            for lane in range(len(batch.works)):
-                if batch.works[lane].is_waiting:
-                    step_alone(batch.works[lane])
-        else:
+        for i in range(len(works)):
+            _carry_on(batch, works[i])
+        _take_seats(batch)
+        if not lanes.taken:
             return
+        if lanes.taken > FEW or lanes.method == STIFF:
+            _go_together(batch)
+        else:
+            w = works[lanes.seats[0]]
+            step_alone(w)
+            while _stays(w, lanes.method):
+                step_alone(w)
 
 
 @compiled
 def _carry_on(batch: Batch, w: Work) -> None:
-    """Until this lane's run waits for a step, or none is left."""
-    while w.is_busy or batch.started < len(batch.runs):
-        if not w.is_busy:
-            begin(w, batch.runs[batch.order[batch.started]])
-            batch.started += 1
+    """Until this run, or one of the next, waits for a step; or none is left."""
+    while not w.is_waiting and batch.started < len(batch.runs):
+        begin(w, batch.runs[batch.order[batch.started]])
+        batch.started += 1
         advance(w)
-        if w.is_waiting:
-            return
+
+
+@compiled
+def _take_seats(batch: Batch) -> None:
+    """They go to the method that most runs wait for."""
+    lanes, works, most = batch.lanes, batch.works, 0
+    lanes.method, lanes.taken = EXPLICIT, 0
+    for method in range(len(lanes.rates)):
+        waiting = 0
+        for i in range(len(works)):
+            waiting += works[i].is_waiting and works[i].control.method == method
+        if waiting > most:
+            lanes.method, most = method, waiting
+    for i in range(len(works)):
+        if works[i].is_waiting and works[i].control.method == lanes.method and lanes.taken < WIDTH:
+            lanes.seats[lanes.taken] = i
+            lanes.taken += 1
+
+
+@compiled
+def _go_together(batch: Batch) -> None:
+    """Until one of the runs ends, or wants another method or layout."""
+    lanes, works, all_stay = batch.lanes, batch.works, True
+    if not lanes.rates[lanes.method]:
+        call_back(lanes.load, lanes.method)
+    lay_out_lanes(lanes, works)
+    lanes.frame.function = lanes.rates[lanes.method]
+    if lanes.method == STIFF:
+        prepare_elimination(lanes, works[0].plan)
+    while all_stay:
+        step_side_by_side(lanes, works)
+        for lane in range(lanes.taken):
+            all_stay &= _stays(works[lanes.seats[lane]], lanes.method)
+
+
+@compiled
+def _stays(w: Work, method: int) -> bool:
+    """Go on from the step that was taken. Returns whether the run then waits for another like it."""
+    w.has_changed = False
+    advance(w)
+    return w.is_waiting and w.control.method == method and not w.has_changed

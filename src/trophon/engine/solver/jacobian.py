@@ -2,13 +2,14 @@
 
 import math
 
-from trophon.engine.machine.arithmetic import WIDTH, fma, larger, load, size, splat, store
+from trophon.engine.machine.arithmetic import WIDTH, fma, load, size, splat, store
 from trophon.engine.machine.jit import compiled
 from trophon.engine.machine.pools import empty, take_floats, take_grid, take_ints
+from trophon.engine.machine.records import Ints, Pool, View
 from trophon.engine.machine.views import part
 from trophon.engine.solver.frames import cell, choose_precision, fill_slots, rates
 from trophon.engine.solver.linear import make_room_to_solve
-from trophon.engine.solver.records import MOST_DENSE, WEB, Work
+from trophon.engine.solver.records import MOST_DENSE, WEB, Elements, Frame, Plan, Terms, Work
 
 
 @compiled
@@ -18,9 +19,9 @@ def assemble(w: Work) -> None:
     if w.control.is_assembled:
         return
     if not terms.is_listed:
-        _list_terms(w)
+        list_terms(terms, w.plan, w.frame, w.run.domains, part(w.origins, 0, w.moving), w.pool)
     empty(s.pool)
-    s.own_slopes, fastest = take_floats(s.pool, w.moving), 0.0
+    s.own_slopes = take_floats(s.pool, w.moving)
     if w.run.single:
         choose_precision(w, False)
         rates(w.frame, w.frame.y, w.frame.k[0])  # long steps would enlarge the rounding in it
@@ -29,9 +30,7 @@ def assemble(w: Work) -> None:
         _list_slopes(w)
     else:
         _multiply_out(w)
-    for i in range(w.moving):
-        fastest = larger(-s.own_slopes[i], fastest)
-    w.control.fastest_decay, w.control.is_assembled = fastest, True
+    w.control.is_assembled = True
 
 
 @compiled
@@ -86,17 +85,17 @@ def _list_slopes(w: Work) -> None:
 
 
 @compiled
-def _list_terms(w: Work) -> None:
-    """For each: its slope's cell, its target's row, and its source's row, which for a state is also its column."""
-    plan, tables, terms, pool = w.plan, w.frame.tables, w.terms, w.pool
+def list_terms(terms: Terms, plan: Plan, frame: Frame, domains: View[Elements], entries: Ints, pool: Pool) -> None:
+    """For each: its slope's cell, its target's row and its source's. These `entries` get the first rows."""
+    tables = frame.tables
     starts, length = take_ints(pool, len(plan.rows), 0), 0
     for r in range(len(plan.rows)):
         starts[r] = length
         length += len(tables[plan.rows[r].domain].ranks)
     rows = take_ints(pool, length, -1)  # of each element of each state and sum
-    for r in range(w.moving):
-        rows[w.origins[r]] = r
-    terms.height = w.moving
+    for r in range(len(entries)):
+        rows[entries[r]] = r
+    terms.height = len(entries)
     for r in range(plan.states, len(plan.rows)):
         members = tables[plan.rows[r].domain].members
         for rank in range(len(members)):
@@ -113,8 +112,9 @@ def _list_terms(w: Work) -> None:
         table = tables[block.over]
         for rank in range(len(table.members)):
             e = table.members[rank]
-            target = rows[starts[block.target] + _follow(w, block.over, e, block.into, -1, block.target)]
-            source = rows[starts[block.source] + _follow(w, block.over, e, block.first, block.second, block.source)]
+            target = _follow(plan, domains, block.over, e, block.into, -1, block.target)
+            source = _follow(plan, domains, block.over, e, block.first, block.second, block.source)
+            target, source = rows[starts[block.target] + target], rows[starts[block.source] + source]
             if target >= 0 and source >= 0:
                 terms.cells[count] = cell(table, table.places[e], block.slot)
                 terms.targets[count], terms.sources[count] = target, source
@@ -124,13 +124,13 @@ def _list_terms(w: Work) -> None:
 
 
 @compiled
-def _follow(w: Work, d: int, element: int, first: int, second: int, row: int) -> int:
+def _follow(plan: Plan, domains: View[Elements], d: int, element: int, first: int, second: int, row: int) -> int:
     """The element of a state or a sum that up to two ends lead to."""
     if first >= 0:
-        element, d = w.run.domains[d].ends[element][first], w.plan.domains[d].target
+        element, d = domains[d].ends[element][first], plan.domains[d].target
     if second >= 0:
-        element, d = w.run.domains[d].ends[element][second], w.plan.domains[d].target
-    if w.plan.rows[row].domain == WEB:
-        homes = w.run.domains[d].homes
+        element, d = domains[d].ends[element][second], plan.domains[d].target
+    if plan.rows[row].domain == WEB:
+        homes = domains[d].homes
         return homes[element] if len(homes) else 0
     return element

@@ -6,6 +6,7 @@ from trophon.engine.machine.arithmetic import larger, smaller
 from trophon.engine.machine.jit import compiled
 from trophon.engine.machine.views import call_back
 from trophon.engine.solver.extinction import log_density
+from trophon.engine.solver.frames import set_entry
 from trophon.engine.solver.noise import kick, next_kick
 from trophon.engine.solver.records import GONE, LOGARITHM, LOGIT, VISIT, Jump, Run, Work
 
@@ -37,18 +38,16 @@ def take_jumps(w: Work) -> bool:
             call_back(run.at_visit, run.number)
             fits = False
             continue
-        before = run.state[entry]
-        after = run.state[entry] = _jumped(w, jump)
+        before, after = run.state[entry], _jumped(w, jump)
         if entry < len(run.extinction_time):
             if log_density(after, run.ceiling[entry]) > larger(run.floor, GONE):
                 run.extinction_time[entry] = math.nan
             else:
                 fits = False
                 if before == GONE:  # too few came to count
-                    after = run.state[entry] = GONE
+                    after = GONE
         fits = fits and abs(before) < -GONE and abs(after) < -GONE
-        if w.entry_places[entry] >= 0:
-            w.frame.y[w.entry_places[entry]] = w.frame.y_next[w.entry_places[entry]] = after
+        set_entry(w, entry, after)
     return fits
 
 

@@ -1,19 +1,18 @@
-"""Explicit steps of several runs at once, one in each lane of the processor's vectors.
+"""Lays several runs out together, one in each lane of the processor's vectors.
 
 A small web alone leaves the processor waiting on each result, and a large one has to gather its values from all over.
 Side by side, the runs share the union of their links. A link that a run lacks adds exactly 0, and every sum keeps its
-order, so a step gives the same digits in any lane as it does alone.
+order, so the rates have the same digits in any lane as they do alone.
 """
 
-from trophon.engine.machine.arithmetic import WIDTH, larger, load, smaller
+from trophon.engine.machine.arithmetic import WIDTH, larger, smaller
 from trophon.engine.machine.jit import compiled
-from trophon.engine.machine.pools import empty, take_ints
-from trophon.engine.machine.records import Ints, Pool
-from trophon.engine.machine.views import part
-from trophon.engine.solver.dop853 import explicit_step
-from trophon.engine.solver.frames import cell, error_norm, make_room, rates, slack
+from trophon.engine.machine.pools import empty, take_grid, take_ints
+from trophon.engine.machine.records import Ints, Pool, View
+from trophon.engine.machine.views import as_grid, part
+from trophon.engine.solver.frames import cell, make_room
 from trophon.engine.solver.layout import put_constants
-from trophon.engine.solver.records import LINK, OTHER, OWNER, SPECIES, Batch, Work
+from trophon.engine.solver.records import LINK, OTHER, OWNER, SPECIES, WEB, Lanes, Table, Work
 
 MOST_SPECIES = 10  # larger webs have too few links in common, unless they are the same web
 SHIFT = 32  # a link's key is its owner's group, shifted by this, and its other end's
@@ -22,55 +21,60 @@ LAST = 1 << 62
 
 @compiled
 def is_small(w: Work) -> bool:
-    """Pairs of links are left out: small webs have too few of them in common."""
+    """Patches are left out, and so are pairs of links: small webs have too few of them in common."""
     for d in range(len(w.plan.domains)):
         if w.plan.domains[d].target >= LINK:
             return False
-    return len(w.frame.tables[SPECIES].members) <= MOST_SPECIES
+    return len(w.frame.tables[SPECIES].members) <= MOST_SPECIES and len(w.run.domains[WEB].ends) == 1
 
 
 @compiled
-def lay_out_lanes(batch: Batch) -> None:
-    """Lay the waiting runs out together."""
-    lanes, works, plan = batch.lanes, batch.works, batch.works[0].plan
-    empty(batch.pool)
+def lay_out_lanes(lanes: Lanes, works: View[Work]) -> None:
+    """Of the runs that have seats."""
+    plan, pool = works[0].plan, lanes.pool
+    empty(pool)
     for d in range(len(plan.domains)):
-        for lane in range(len(works)):
-            table = works[lane].frame.tables[d]
-            table.shared = take_ints(batch.pool, len(table.ranks), 0)
-        if d < LINK:
-            _share_species(batch, d)
-        else:
-            _share_links(batch, d)
-    make_room(lanes, plan, batch.pool)
+        for lane in range(lanes.taken):
+            table = works[lanes.seats[lane]].frame.tables[d]
+            table.shared = take_ints(pool, len(table.ranks), 0)
+        groups = _share_species(lanes, works, d) if d < LINK else _share_links(lanes, works, d)
+        _number(lanes.frame.tables[d], groups, pool)
+    make_room(lanes.frame, plan, pool)
     for d in range(LINK, len(plan.domains)):
-        table, target = lanes.tables[d], lanes.tables[plan.domains[d].target]
-        table.row_ends, table.others = (
-            take_ints(batch.pool, target.size // WIDTH, 0),
-            take_ints(batch.pool, table.size, 0),
-        )
+        table, target = lanes.frame.tables[d], lanes.frame.tables[plan.domains[d].target]
+        table.row_ends, table.others = take_ints(pool, len(target.members), 0), take_ints(pool, table.size, 0)
         for group in range(len(table.members)):
-            key = table.members[group]
-            table.row_ends[key >> SHIFT] = WIDTH * (group + 1)
-            table.others[WIDTH * group] = cell(target, WIDTH * (key & ((1 << SHIFT) - 1)), 0)
+            ends = lanes.domains[d].ends[group]
+            table.row_ends[ends[OWNER]] = WIDTH * (group + 1)
+            table.others[WIDTH * group] = cell(target, WIDTH * ends[OTHER], 0)
         for owner in range(1, len(table.row_ends)):
             table.row_ends[owner] = larger(table.row_ends[owner], table.row_ends[owner - 1])
-    for lane in range(len(works)):
-        if works[lane].is_waiting:
-            _enter(batch, lane)
+    more = take_grid(pool, 3, WIDTH)
+    lanes.steps, lanes.slacks, lanes.multipliers = more[0], more[1], more[2]
+    for lane in range(lanes.taken):
+        _enter(lanes, works[lanes.seats[lane]], lane)
 
 
 @compiled
-def _share_species(batch: Batch, d: int) -> None:
-    """Runs on one web keep each species in the same group. Others close up."""
+def _number(table: Table, groups: int, pool: Pool) -> None:
+    """The union is a web of its own, whose elements are the groups."""
+    table.size, table.members, table.places = WIDTH * groups, take_ints(pool, groups, 0), take_ints(pool, groups, 0)
+    table.ranks = table.members
+    for group in range(groups):
+        table.members[group], table.places[group] = group, WIDTH * group
+
+
+@compiled
+def _share_species(lanes: Lanes, works: View[Work], d: int) -> int:
+    """Runs on one web keep each species in the same group. Others close up. Returns the number of groups."""
     groups = 0
-    for lane in range(len(batch.works)):
-        w = batch.works[lane]
+    for lane in range(lanes.taken):
+        w = works[lanes.seats[lane]]
         table = w.frame.tables[d]
-        for rank in range(len(table.members) if w.is_waiting else 0):
+        for rank in range(len(table.members)):
             group = table.members[rank] if w.run.shares_web else rank
             table.shared[table.members[rank]], groups = group, larger(groups, group + 1)
-    batch.lanes.tables[d].size = WIDTH * groups
+    return groups
 
 
 @compiled
@@ -80,21 +84,23 @@ def _key(w: Work, d: int, element: int) -> int:
 
 
 @compiled
-def _share_links(batch: Batch, d: int) -> None:
-    """The members of a shared table are keys, in rising order, as each run's own are."""
-    keys = take_ints(batch.pool, 0, 0)
-    for lane in range(len(batch.works)):
-        if batch.works[lane].is_waiting:
-            keys = _merged(batch.pool, keys, batch.works[lane], d)
-    batch.lanes.tables[d].members, batch.lanes.tables[d].size = keys, WIDTH * len(keys)
-    for lane in range(len(batch.works)):
-        w, group = batch.works[lane], 0
+def _share_links(lanes: Lanes, works: View[Work], d: int) -> int:
+    """The groups are in the order of their keys, as each run's own members are."""
+    keys = take_ints(lanes.pool, 0, 0)
+    for lane in range(lanes.taken):
+        keys = _merged(lanes.pool, keys, works[lanes.seats[lane]], d)
+    ends = lanes.domains[d].ends = as_grid(take_ints(lanes.pool, 2 * len(keys), 0), len(keys), 2)
+    for group in range(len(keys)):
+        ends[group][OWNER], ends[group][OTHER] = keys[group] >> SHIFT, keys[group] & ((1 << SHIFT) - 1)
+    for lane in range(lanes.taken):
+        w, group = works[lanes.seats[lane]], 0
         table = w.frame.tables[d]
-        for rank in range(len(table.members) if w.is_waiting else 0):
+        for rank in range(len(table.members)):
             key = _key(w, d, table.members[rank])
             while keys[group] < key:
                 group += 1
             table.shared[table.members[rank]] = group
+    return len(keys)
 
 
 @compiled
@@ -110,58 +116,27 @@ def _merged(pool: Pool, keys: Ints, w: Work, d: int) -> Ints:
 
 
 @compiled
-def _enter(batch: Batch, lane: int) -> None:
-    lanes, w = batch.lanes, batch.works[lane]
-    frame = w.frame
-    for d in range(len(frame.tables)):
-        table = frame.tables[d]
+def _enter(lanes: Lanes, w: Work, lane: int) -> None:
+    shared, own = lanes.frame, w.frame
+    for d in range(len(own.tables)):
+        table = own.tables[d]
         for rank in range(len(table.members)):
-            put_constants(lanes.tables[d], WIDTH * table.shared[table.members[rank]] + lane, w, d, table.members[rank])
-    w.lane_places, w.has_changed = take_ints(batch.pool, len(w.places), 0), False
-    lanes.has_open, lanes.blur[lane] = lanes.has_open or frame.has_open, frame.blur[0]
-    _put_states(batch, lane)
+            put_constants(shared.tables[d], WIDTH * table.shared[table.members[rank]] + lane, w, d, table.members[rank])
+    w.lane_places = take_ints(lanes.pool, len(w.places), 0)
+    shared.has_open, shared.blur[lane] = shared.has_open or own.has_open, own.blur[0]
+    put_states(lanes, w, lane)
 
 
 @compiled
-def _put_states(batch: Batch, lane: int) -> None:
+def put_states(lanes: Lanes, w: Work, lane: int) -> None:
     """Also those that do not move."""
-    lanes, w = batch.lanes, batch.works[lane]
-    frame, count, w.control.has_jumped = w.frame, 0, False
+    shared, own, count, w.control.has_jumped = lanes.frame, w.frame, 0, False
     for result in range(len(w.plan.results)):
-        table = frame.tables[w.plan.results[result].domain]
+        table = own.tables[w.plan.results[result].domain]
         for rank in range(len(table.members)):
-            own = frame.starts[result] + table.places[table.members[rank]]
-            shared = lanes.starts[result] + WIDTH * table.shared[table.members[rank]] + lane
-            lanes.y[shared], lanes.active[shared] = frame.y[own], frame.active[own]
-            lanes.ceiling[shared] = frame.ceiling[own]
-            if frame.active[own]:
-                w.lane_places[count] = shared
+            i = own.starts[result] + table.places[table.members[rank]]
+            place = shared.starts[result] + WIDTH * table.shared[table.members[rank]] + lane
+            shared.y[place], shared.active[place], shared.ceiling[place] = own.y[i], own.active[i], own.ceiling[i]
+            if own.active[i]:
+                w.lane_places[count] = place
                 count += 1
-
-
-@compiled
-def step_side_by_side(batch: Batch) -> None:
-    """Take each waiting run's step, and leave its end, the rates there and its error with the run."""
-    lanes = batch.lanes
-    lengths, slacks, f = lanes.stage, lanes.side, lanes.k[0]
-    for lane in range(WIDTH):
-        lengths[lane] = slacks[lane] = 0.0
-    for lane in range(len(batch.works)):
-        w = batch.works[lane]
-        if w.is_waiting:
-            lengths[lane], own_f = w.control.h, w.frame.k[0]
-            slacks[lane] = slack(w, w.control.h) if w.frame.has_open else 0.0
-            if w.control.has_jumped:
-                _put_states(batch, lane)
-            for r in range(w.moving):
-                own, shared = w.places[r], w.lane_places[r]
-                lanes.y[shared], f[shared] = w.frame.y[own], own_f[own]
-    explicit_step(lanes, load(lengths, 0), load(slacks, 0), lanes.y_next)
-    rates(lanes, lanes.y_next, lanes.f_next)
-    for lane in range(len(batch.works)):
-        w = batch.works[lane]
-        if w.is_waiting:
-            w.control.error = error_norm(w, lanes, w.lane_places)
-            for r in range(len(w.places)):
-                own, shared = w.places[r], w.lane_places[r]
-                w.frame.y_next[own], w.frame.f_next[own] = lanes.y_next[shared], lanes.f_next[shared]

@@ -6,12 +6,14 @@ of g held fixed, and so is exact if g is constant, or proportional to X or to it
 
 import math
 
-from trophon.engine.machine.arithmetic import larger
-from trophon.engine.machine.chance import exponential, normal, scrambled
+from trophon.engine.machine.arithmetic import WIDTH, larger, store
+from trophon.engine.machine.chance import exponential, normals, scrambled
 from trophon.engine.machine.jit import compiled
+from trophon.engine.machine.pools import empty, take_floats
+from trophon.engine.machine.records import Floats
 from trophon.engine.solver.extinction import log_density
-from trophon.engine.solver.frames import cell, fill_slots
-from trophon.engine.solver.records import ADDITIVE, GONE, NOT_A_NUMBER, PROPORTIONAL, Noise, Run, Work
+from trophon.engine.solver.frames import cell, fill_slots, set_entry
+from trophon.engine.solver.records import ADDITIVE, BRANCHING, GONE, NOT_A_NUMBER, PROPORTIONAL, Noise, Run, Work
 
 
 @compiled
@@ -41,47 +43,53 @@ def kick(w: Work) -> bool:
 def _kick_by(w: Work, noise: Noise) -> bool:
     run, table, fits = w.run, w.frame.tables[w.plan.results[noise.state].domain], True
     root, term = math.sqrt(_stretch_end(run) - run.kicks * run.noise_step), scrambled(run.noise_key, noise.key)
+    empty(w.linear.pool)  # the kick outdates the Jacobian
+    z, across = take_floats(w.linear.pool, len(table.ranks)), take_floats(w.linear.pool, len(table.ranks))
+    _draw_increments(run, term, z)
+    families = scrambled(scrambled(term, -1), run.kicks)
+    for i in range(0, len(z) if noise.form == BRANCHING else 0, WIDTH):
+        store(across, i, normals(scrambled(scrambled(term, -2), run.kicks), i))
+    first, floor = w.entries[noise.state], larger(run.floor, GONE)
     for rank in range(len(table.members)):
         element = table.members[rank]
-        entry, spread = w.entries[noise.state] + element, table.values[cell(table, table.places[element], noise.slot)]
+        entry, spread = first + element, root * table.values[cell(table, table.places[element], noise.slot)]
         y, is_plain = run.state[entry], run.ceiling[entry] > 0
         if y == GONE or spread == 0 or (is_plain and y <= 0):
             continue
         if not abs(spread) < math.inf:
             run.outcome = NOT_A_NUMBER
             continue
-        key, spread = scrambled(term, element), spread * root
-        z = _increment(run, key)
         if noise.form == ADDITIVE:
-            y += spread * z
+            y += spread * z[element]
         elif noise.form == PROPORTIONAL:
-            change = spread * (z - spread / 2)
+            change = spread * (z[element] - spread / 2)
             y = y * math.exp(change) if is_plain else y + change
         else:
-            x = _branched(y if is_plain else math.exp(y), spread, z, scrambled(scrambled(key, -1), run.kicks))
+            x = y if is_plain else math.exp(y)
+            x = _branched(x, spread, z[element], across[element], scrambled(families, element))
             y = x if is_plain else math.log(x) if x > 0 else GONE
-        run.state[entry] = w.frame.y[w.entry_places[entry]] = w.frame.y_next[w.entry_places[entry]] = y
-        if noise.state == 0 and math.isnan(run.extinction_time[entry]):
-            fits &= log_density(y, run.ceiling[entry]) > larger(run.floor, GONE)
-        elif noise.state == 0 and log_density(y, run.ceiling[entry]) > larger(run.floor, GONE):
+        set_entry(w, entry, y)
+        if noise.state == 0 and log_density(y, run.ceiling[entry]) > floor:
             run.extinction_time[entry] = math.nan
-        fits &= y > GONE
+        elif y == GONE or (noise.state == 0 and math.isnan(run.extinction_time[entry])):
+            fits = False
     return fits
 
 
 @compiled
-def _increment(run: Run, key: int) -> float:
+def _draw_increments(run: Run, key: int, out: Floats) -> None:
     """Of W over this stretch, in standard units. Halving a stretch splits its increment, and so refines one path."""
-    z = normal(scrambled(scrambled(key, 0), run.kicks >> run.halvings))
-    for level in range(1, run.halvings + 1):
-        number = run.kicks >> (run.halvings - level)
-        detail = normal(scrambled(scrambled(key, level), number >> 1))
-        z = (z - detail if number & 1 else z + detail) * math.sqrt(0.5)
-    return z
+    for i in range(0, len(out), WIDTH):
+        z = normals(scrambled(scrambled(key, 0), run.kicks >> run.halvings), i)
+        for level in range(1, run.halvings + 1):
+            number = run.kicks >> (run.halvings - level)
+            detail = normals(scrambled(scrambled(key, level), number >> 1), i)
+            z = (z - detail if number & 1 else z + detail) * math.sqrt(0.5)
+        store(out, i, z)
 
 
 @compiled
-def _branched(x: float, spread: float, z: float, key: int) -> float:
+def _branched(x: float, spread: float, z: float, across: float, key: int) -> float:
     """Feller's diffusion: a Poisson number of families survives, each of an exponential size.
 
     Once the first family is drawn, the sum is a noncentral chi-square with 2 degrees of freedom, which needs only two
@@ -90,8 +98,8 @@ def _branched(x: float, spread: float, z: float, key: int) -> float:
     size = spread * spread / (2 * x)
     if not size > 1e-40 * x:
         return x
-    others = x / size - exponential(scrambled(key, 0))
+    others = x / size - exponential(key)
     if not others > 0:
         return 0.0
-    along, across = math.sqrt(2 * others) + (z if spread > 0 else -z), normal(scrambled(key, 1))
+    along = math.sqrt(2 * others) + (z if spread > 0 else -z)
     return size * (along * along + across * across) / 2

@@ -5,7 +5,6 @@ kernel works on: the elements that still matter, in *places* that suit the proce
 """
 
 from trophon.engine.machine.records import Floats, Grid, Ints, Pool, Record, Reference, View
-from trophon.engine.machine.vectors import WIDTH
 
 WEB, SPECIES, LINK = range(3)  # domains. From LINK on, each element has two ends in an earlier domain
 OWNER, OTHER = range(2)  # the ends. Elements are grouped by their owner
@@ -14,7 +13,7 @@ PLAIN, LOGARITHM, LOGIT = range(3)  # a state's coordinate, where it is not open
 ADDITIVE, PROPORTIONAL, BRANCHING = range(3)  # a noise's amplitude is taken as fixed, or to go with X, or with its root
 USED = 0  # the slot that is 1 where a place holds something. The constants' slots follow
 BUNDLE = 4  # sums that are collected at once
-FEW = max(WIDTH // 4, 1)  # runs, that are faster one by one than side by side
+METHODS = EXPLICIT, STIFF, SHORT = range(3)  # in dop853.py, rodas.py and kutta.py
 GONE = -1e300  # the coordinate of what is absent for good, kept finite so that 0 x GONE is 0
 VISIT = -1  # in place of a jump's entry: the caller is given the state, to change as it will
 MOST_DENSE = 400  # moving states, beyond which the stiff method's algebra is sparse
@@ -262,18 +261,19 @@ class Control(Record):
     error: float  # over the tolerance
     squares: float  # of the explicit method's two estimates
     rough_squares: float
-    stiff: bool
+    method: int
     single: bool  # the precision of this step
     rejected: int  # steps in a row
     is_assembled: bool  # the Jacobian is that at y
-    has_jumped: bool  # since its states were last put in a lane
+    has_jumped: bool  # a state that does not move, since the states were last put in a lane
     lost: bool  # a species, for good
     has_removed: bool  # a species, since `at_loss` was last told
     stretch: int
     accepted: int  # steps
 
     cycles: float  # the rough cost of an explicit step
-    ratio: float  # how many explicit steps a stiff one costs
+    stiff_cycles: float  # and of a stiff one that is taken alone
+    ratio: float  # how many explicit steps a stiff one costs, each taken in its cheapest way
     since_trial: float
     failed_trials: int  # of the stiff method, in a row
     coupled: int
@@ -299,10 +299,9 @@ class Work(Record):
     plan: Reference[Plan]
     linear: Reference[Linear]
     run: Reference[Run]
-    is_busy: bool
-    is_waiting: bool  # for an explicit step
-    has_changed: bool  # its layout, since the lanes were laid out
-    is_sociable: bool  # its explicit steps may go side by side with others'
+    is_waiting: bool  # for a step side by side with others
+    has_changed: bool  # its layout, since its last step side by side
+    is_small: bool  # enough to go side by side with runs on other webs
     pool: Pool
     frame: Frame
     control: Control
@@ -317,10 +316,43 @@ class Work(Record):
     lane_places: Ints  # as `places`, when side by side
 
 
+class Elimination(Record):
+    """The Jacobians of runs side by side. Rows are the states, in the order of their elimination, and then the sums."""
+
+    terms: Terms
+    lacks: Floats  # for each term and lane, 1 if the run there has no such term
+    places: Ints  # of each row's state
+    row_starts: Ints  # in `columns`, and where the last row ends
+    diagonals: Ints  # in `columns`
+    columns: Ints  # where the entries that are used lie in their rows
+    matrix: Grid[float]
+    x: Floats
+    is_coupled: Floats
+    influence: Floats  # as in `Linear`, but by place
+    own_slopes: Floats
+
+
+class Lanes(Record):
+    """The runs that are side by side now, on the union of their webs."""
+
+    seats: Ints  # each lane's run, among the batch's works
+    taken: int  # lanes
+    method: int
+    pool: Pool
+    domains: View[Elements]  # of the union, which has ends only
+    frame: Frame
+    elimination: Elimination
+    steps: Floats  # the length of each lane's
+    slacks: Floats
+    multipliers: Floats  # the largest in its elimination
+    load: int  # the address of what compiles a method's functions, and puts their addresses in the two fields below
+    rates: Ints  # for each method, or 0
+    slopes: Ints
+
+
 class Batch(Record):
     runs: View[Run]
     order: Ints  # in which to start them: webs with the same links waste less when side by side
     started: int
-    works: View[Work]  # one for each lane
-    lanes: Frame
-    pool: Pool
+    works: View[Work]  # twice as many as lanes, so that one method or the other can fill them all
+    lanes: Lanes

@@ -3,13 +3,17 @@
 Steinebach (2023), BIT Numerical Mathematics 63:27.
 """
 
+from collections.abc import Callable
+from typing import Any
+
 from trophon.engine.machine.arithmetic import WIDTH, combinations, copy, load, splat, store
 from trophon.engine.machine.jit import compiled
 from trophon.engine.machine.records import Floats
+from trophon.engine.solver.elimination import factorise_side_by_side, solve_side_by_side
 from trophon.engine.solver.frames import error_weight, rates, slack
 from trophon.engine.solver.jacobian import assemble
 from trophon.engine.solver.linear import factorise, solve
-from trophon.engine.solver.records import Work
+from trophon.engine.solver.records import Elimination, Frame, Work
 
 NEGLIGIBLE = 1e-13  # of an entry of the Jacobian, beside 1 / (gamma h)
 ORDER, STAGES = 5, 8
@@ -44,24 +48,43 @@ C = (
 _stage, _carry = (combinations([(0.0, *row) for row in rows]) for rows in (A, C))
 
 
+def _stages(solve: Callable[[Any, Floats], None]) -> Callable[[Any, Frame, Any, Any, Floats], None]:
+    """The function that steps from `y` to `out`, each lane by its own `h`, once `algebra` has been factorised."""
+
+    @compiled
+    def take(algebra: Any, frame: Frame, h: Any, slack: Any, out: Floats) -> None:
+        k = frame.k
+        copy(k[1], k[0])
+        solve(algebra, k[1])
+        for s in range(1, STAGES):
+            _stage(s, frame.stage, frame.y, splat(1.0), k, frame.n)
+            rates(frame, frame.stage, k[s + 1])
+            _carry(s, k[s + 1], k[s + 1], 1.0 / h, k, frame.n)
+            solve(algebra, k[s + 1])
+        for i in range(0, frame.n, WIDTH):
+            last = load(k[STAGES], i)
+            end = load(frame.stage, i) + last
+            store(frame.error, i, last * error_weight(frame, i, end, slack))
+            store(frame.rough_error, i, splat(0.0))
+            store(out, i, end)
+
+    return take
+
+
+_stages_alone, _stages_side_by_side = _stages(solve), _stages(solve_side_by_side)
+
+
 @compiled
 def stiff_step(w: Work, h: float, out: Floats) -> None:
-    """Step from `y` to `out`."""
-    frame, k = w.frame, w.frame.k
     assemble(w)
     factorise(w, 1 / (GAMMA * h), NEGLIGIBLE / (GAMMA * h))
-    w.control.coupled = w.linear.coupled
-    copy(k[1], k[0])
-    solve(w, k[1])
-    for s in range(1, STAGES):
-        _stage(s, frame.stage, frame.y, splat(1.0), k, frame.n)
-        rates(frame, frame.stage, k[s + 1])
-        _carry(s, k[s + 1], k[s + 1], splat(1 / h), k, frame.n)
-        solve(w, k[s + 1])
-    excused = splat(slack(w, h))
-    for i in range(0, frame.n, WIDTH):
-        last = load(k[STAGES], i)
-        end = load(frame.stage, i) + last
-        store(frame.error, i, last * error_weight(frame, i, end, excused))
-        store(frame.rough_error, i, splat(0.0))
-        store(out, i, end)
+    _stages_alone(w, w.frame, splat(h), splat(slack(w, h)), out)
+
+
+@compiled
+def stiff_step_side_by_side(e: Elimination, frame: Frame, h: Any, slack: Any) -> Any:
+    """Once the Jacobians are assembled. Returns each lane's largest multiplier."""
+    diagonal = 1.0 / (GAMMA * h)
+    largest = factorise_side_by_side(e, frame.y, diagonal, NEGLIGIBLE * diagonal)
+    _stages_side_by_side(e, frame, h, slack, frame.y_next)
+    return largest

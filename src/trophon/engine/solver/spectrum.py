@@ -28,7 +28,7 @@ def probe_stability(w: Work, h: float, horizon: float) -> tuple[float, float]:
     if w.moving > MOST_DENSE:
         s.x[0], s.x[1], s.x[2] = h, horizon, larger(fastest, 2 / h)
         call_back(s.sparse, PROBE)
-        w.control.credit -= SPARSE_STEPS * w.control.ratio * w.control.cycles
+        w.control.credit -= SPARSE_STEPS * w.control.stiff_cycles
         return s.x[0], s.x[1]
     fastest = larger(fastest, 1 / h)
     delta = math.sqrt(h / fastest)  # between the fastest and the slowest modes, so that both are quickly done with

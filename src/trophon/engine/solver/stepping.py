@@ -1,4 +1,4 @@
-"""Step sizes, and the choice between the two methods.
+"""Step sizes, and the choice of method.
 
 No estimate of stiffness is needed. Now and then the other method tries a step just long enough to be the cheaper
 one, and takes over if its error allows. Costs come from counts, never from a clock, so runs repeat exactly.
@@ -9,54 +9,65 @@ import math
 from trophon.engine.machine.arithmetic import larger, smaller, splat
 from trophon.engine.machine.jit import compiled
 from trophon.engine.machine.records import Floats
-from trophon.engine.solver import dop853, rodas
+from trophon.engine.solver import dop853, kutta, rodas
 from trophon.engine.solver.dop853 import explicit_step
-from trophon.engine.solver.frames import choose_precision, error_norm, rates, slack
+from trophon.engine.solver.frames import choose_precision, error_norm, slack
 from trophon.engine.solver.instability import may_turn_stiff
-from trophon.engine.solver.lanes import is_small
-from trophon.engine.solver.records import MOST_DENSE, Work
+from trophon.engine.solver.kutta import rates_at_end, short_step
+from trophon.engine.solver.records import EXPLICIT, MOST_DENSE, SHORT, STIFF, Work
 from trophon.engine.solver.rodas import stiff_step
 
 TRIAL_SHARE = 0.06  # of the stiff method's time goes into trials of the explicit one
 LIKELY_SHARE, UNLIKELY_SHARE = 0.3, 0.02  # and the other way round, as the explicit method looks held back or not
 MARGIN = 1.25  # by which the other method must be cheaper
-LANE_GAIN = 2.2  # how much cheaper a small web's explicit step is side by side
+LANE_GAIN, STIFF_LANE_GAIN = 2.2, 2.0  # how much cheaper a small web's step is side by side
+FIRST_ALONE = 16  # stiff steps of a run. Most runs need few more, and would not repay a new layout of the lanes
+TO_SHORT, FROM_SHORT = 4.0, 40.0  # the error of one short step from kick to kick. Two such steps allow 16
 
 
 @compiled
-def _step(w: Work, stiff: bool, h: float, out: Floats) -> None:
-    choose_precision(w, w.control.single and not stiff)
-    if stiff:
+def _attempt(w: Work, method: int, h: float, out: Floats) -> float:
+    """Step to `out`, and return the error over its tolerance."""
+    choose_precision(w, w.control.single and method != STIFF)
+    if method == STIFF:
         stiff_step(w, h, out)
+    elif method == SHORT:
+        short_step(w.frame, splat(h), splat(slack(w, h)), out)
     else:
         explicit_step(w.frame, splat(h), splat(slack(w, h)), out)
-
-
-@compiled
-def _attempt(w: Work, stiff: bool, h: float, out: Floats) -> float:
-    """Step to `out`, and return the error over its tolerance."""
-    _step(w, stiff, h, out)
     return error_norm(w, w.frame, w.places)
 
 
 @compiled
 def part_of_step(w: Work, h: float, out: Floats) -> bool:
     """The first `h` of a step that passed. Returns False if it went astray all the same, as it can across a kink."""
-    return _attempt(w, w.control.stiff, h, out) * w.run.rtol < 1
+    return _attempt(w, w.control.method, h, out) * w.run.rtol < 1
 
 
 @compiled
 def step_alone(w: Work) -> None:
-    w.control.error = _attempt(w, w.control.stiff, w.control.h, w.frame.y_next)
-    if w.control.error <= 1:
-        rates(w.frame, w.frame.y_next, w.frame.f_next)
+    c = w.control
+    c.error = _attempt(w, c.method, c.h, w.frame.y_next)
+    if c.method == STIFF:
+        c.coupled = w.linear.coupled
+    if c.error <= 1:
+        rates_at_end(w.frame, c.method == SHORT)
+
+
+@compiled
+def wants_company(w: Work) -> bool:
+    """For its next step. The two kinds of stiff algebra round differently, so that choice rests on the run alone."""
+    if w.control.method == STIFF:
+        return w.is_small and w.run.stiff_steps >= FIRST_ALONE
+    return (w.is_small or w.run.shares_web) and w.control.single == (w.plan.single_rates != 0)
 
 
 @compiled
 def is_trial_due(w: Work) -> bool:
+    """A trial is taken alone, and costs accordingly."""
     c = w.control
     share = UNLIKELY_SHARE + (LIKELY_SHARE / (1 + c.failed_trials) if c.is_held_back else 0.0)
-    c.since_trial += TRIAL_SHARE * c.ratio if c.stiff else share / c.ratio
+    c.since_trial += TRIAL_SHARE * c.ratio if c.method == STIFF else share * c.cycles / c.stiff_cycles
     return c.since_trial >= 1 and w.run.may_be_explicit and w.run.may_be_stiff
 
 
@@ -64,21 +75,36 @@ def is_trial_due(w: Work) -> bool:
 def try_other_method(w: Work) -> bool:
     """If the trial succeeds, it is the next step."""
     c = w.control
-    h = c.h * MARGIN * (1 / c.ratio if c.stiff else c.ratio)
+    other = EXPLICIT if c.method == STIFF else STIFF
+    h = c.h * MARGIN * (c.ratio if other == STIFF else 1 / c.ratio)
     if h > c.stop - w.run.t and c.stop < w.run.t_end:
         return False  # it would have no room to show that it is the cheaper
     h = smaller(h, c.stop - w.run.t)
-    if c.stiff and h * c.fastest_decay > dop853.STABLE_UP_TO:
+    if other == EXPLICIT and h * c.fastest_decay > dop853.STABLE_UP_TO:
         return False  # one such step can pass, but the next would not
-    error = _attempt(w, not c.stiff, h, w.frame.y_next)
+    error = _attempt(w, other, h, w.frame.y_next)
     c.since_trial = 0.0
+    if other == STIFF:
+        c.coupled = w.linear.coupled
     estimate_costs(w)
-    if not error <= 1 or not (c.stiff or may_turn_stiff(w, h)):
-        c.failed_trials += not c.stiff
+    if not error <= 1 or (other == STIFF and not may_turn_stiff(w, h)):
+        c.failed_trials += other == STIFF
         return False
-    c.stiff, c.h, c.error, c.failed_trials = not c.stiff, h, error, 0
-    rates(w.frame, w.frame.y_next, w.frame.f_next)
+    c.method, c.h, c.error, c.failed_trials = other, h, error, 0
+    rates_at_end(w.frame, False)
     return True
+
+
+@compiled
+def method_between_kicks(w: Work) -> int:
+    """After an explicit or a short step. Both have an estimate of order 3, which tells what the short method can do."""
+    c, run = w.control, w.run
+    steps = run.noise_step / c.h
+    scale = steps * steps * steps * steps
+    if c.method == SHORT:
+        return SHORT if c.error * scale < FROM_SHORT else EXPLICIT
+    error = kutta.ROUGHNESS * math.sqrt(c.rough_squares / larger(w.moving, 1)) / run.rtol
+    return SHORT if steps < 2 and error * scale < TO_SHORT else EXPLICIT
 
 
 @compiled
@@ -86,9 +112,13 @@ def growth(w: Work) -> float:
     """The factor on the step's length that its error asks for. It does not grow straight after a rejection."""
     c = w.control
     error = c.error + 1e-12 if c.error < 1e9 else 1e9
-    root = math.pow(error, 1 / rodas.ORDER) if c.stiff else math.sqrt(math.sqrt(math.sqrt(error)))
-    safety = rodas.SAFETY if c.stiff else dop853.SAFETY
-    return larger(0.2, smaller(safety / root, 1.0 if c.rejected else 6.0))
+    if c.method == STIFF:
+        factor = rodas.SAFETY / math.pow(error, 1 / rodas.ORDER)
+    elif c.method == SHORT:
+        factor = kutta.SAFETY / math.sqrt(math.sqrt(error))
+    else:
+        factor = dop853.SAFETY / math.sqrt(math.sqrt(math.sqrt(error)))
+    return larger(0.2, smaller(factor, 1.0 if c.rejected else 6.0))
 
 
 @compiled
@@ -114,5 +144,7 @@ def estimate_costs(w: Work) -> None:
     algebra = m * (40 + 2 * n + m * n / 12) + rodas.STAGES * (3 * n + m * n / 5)
     if w.moving > MOST_DENSE:  # a guess, until there has been a factorisation
         assembly, algebra = 0.0, w.control.sparse_cycles or 1e6 + 500 * evaluation
-    w.control.cycles = dop853.STAGES * evaluation / (LANE_GAIN if is_small(w) else 1.0)
-    w.control.ratio = ((rodas.STAGES + 2) * evaluation + assembly + algebra) / w.control.cycles
+    c = w.control
+    c.cycles = dop853.STAGES * evaluation / (LANE_GAIN if w.is_small else 1.0)
+    c.stiff_cycles = (rodas.STAGES + 2) * evaluation + assembly + algebra
+    c.ratio = c.stiff_cycles / (STIFF_LANE_GAIN if w.is_small else 1.0) / c.cycles

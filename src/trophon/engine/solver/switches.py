@@ -5,10 +5,9 @@ changed sign during a step that passed, the step is cut to end just before. An i
 steps that follow start short.
 """
 
-from trophon.engine.machine.arithmetic import WIDTH, fma, larger, load, smaller, store
+from trophon.engine.machine.arithmetic import larger, smaller
 from trophon.engine.machine.jit import compiled
-from trophon.engine.machine.records import Floats
-from trophon.engine.solver.frames import INSTANT, rates
+from trophon.engine.solver.frames import INSTANT, along_tangent
 from trophon.engine.solver.records import Work
 
 RESTART = 1e-6  # of the step that was cut: what follows a switch may be over in far less time than that took
@@ -72,24 +71,17 @@ def _has_flipped(w: Work, i: int) -> bool:
 
 
 @compiled
-def _nudged(w: Work, y: Floats, f: Floats, h: float, out: Floats) -> None:
-    for i in range(0, w.frame.n, WIDTH):
-        store(w.frame.side, i, fma(h, load(f, i), load(y, i)))
-    rates(w.frame, w.frame.side, out)
-
-
-@compiled
 def _first_turn(w: Work) -> float:
     """The share of the step at which a switch turns back, if its tangents say that it may have crossed 0; or 1."""
     frame, earliest, has_start = w.frame, 1.0, False
     before, after, just_after, just_before = frame.k[0], frame.f_next, frame.k[1], frame.k[2]
-    _nudged(w, frame.y_next, after, -NUDGE * w.control.h, just_before)
+    along_tangent(frame, frame.y_next, after, -NUDGE * w.control.h, just_before)
     for r in range(w.moving, w.angles):
         i = w.places[r]
         back = (1 - just_before[i] / after[i]) / NUDGE  # 1 over the share of the step in which the tangent reaches 0
         if before[i] * after[i] > 0 and back > 1:
             if not has_start:
-                _nudged(w, frame.y, before, NUDGE * w.control.h, just_after)
+                along_tangent(frame, frame.y, before, NUDGE * w.control.h, just_after)
             ahead, has_start = (1 - just_after[i] / before[i]) / NUDGE, True
             if ahead > 1 and 1 / ahead + 1 / back < 1:
                 earliest = smaller(ahead * before[i] / (ahead * before[i] + back * after[i]), earliest)

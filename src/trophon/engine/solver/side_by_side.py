@@ -1,0 +1,80 @@
+"""One step of each run in the lanes, all by the same method, and each of its own length."""
+
+from trophon.engine.machine.arithmetic import WIDTH, larger, load, store
+from trophon.engine.machine.jit import compiled
+from trophon.engine.machine.pools import empty, take_floats
+from trophon.engine.machine.records import View
+from trophon.engine.solver.dop853 import explicit_step
+from trophon.engine.solver.elimination import assemble_side_by_side
+from trophon.engine.solver.frames import error_norm, fill_slots, slack
+from trophon.engine.solver.instability import limit_stiff_step
+from trophon.engine.solver.kutta import rates_at_end, short_step
+from trophon.engine.solver.lanes import put_states
+from trophon.engine.solver.records import EXPLICIT, SHORT, SMALLEST_PIVOT, STIFF, Elimination, Lanes, Work
+from trophon.engine.solver.rodas import GAMMA, NEGLIGIBLE, stiff_step_side_by_side
+from trophon.engine.solver.stepping import step_alone
+
+
+@compiled
+def step_side_by_side(lanes: Lanes, works: View[Work]) -> None:
+    """Leave the end of each run's step, the rates there and its error with the run."""
+    frame, e, method = lanes.frame, lanes.elimination, lanes.method
+    for lane in range(lanes.taken):
+        _load(lanes, works[lanes.seats[lane]], lane)
+    if method == STIFF:
+        fill_slots(frame, lanes.slopes[0], frame.y)
+        assemble_side_by_side(e, works[0].plan, frame)
+    for lane in range(lanes.taken):
+        w = works[lanes.seats[lane]]
+        if method == STIFF:
+            _limit(e, w)
+        lanes.steps[lane], lanes.slacks[lane] = w.control.h, slack(w, w.control.h) if w.frame.has_open else 0.0
+    for lane in range(lanes.taken, WIDTH):
+        lanes.steps[lane] = 1.0
+    h, slacks = load(lanes.steps, 0), load(lanes.slacks, 0)
+    if method == EXPLICIT:
+        explicit_step(frame, h, slacks, frame.y_next)
+    elif method == SHORT:
+        short_step(frame, h, slacks, frame.y_next)
+    else:
+        store(lanes.multipliers, 0, stiff_step_side_by_side(e, frame, h, slacks))
+    rates_at_end(frame, method == SHORT)
+    for lane in range(lanes.taken):
+        w = works[lanes.seats[lane]]
+        if method == STIFF and lanes.multipliers[lane] * SMALLEST_PIVOT > 1:
+            step_alone(w)
+            w.control.is_assembled = False
+        else:
+            _unload(lanes, w)
+
+
+@compiled
+def _load(lanes: Lanes, w: Work, lane: int) -> None:
+    y, f, own_y, own_f = lanes.frame.y, lanes.frame.k[0], w.frame.y, w.frame.k[0]
+    if w.control.has_jumped:
+        put_states(lanes, w, lane)
+    for r in range(w.moving):
+        own, shared = w.places[r], w.lane_places[r]
+        y[shared], f[shared] = own_y[own], own_f[own]
+
+
+@compiled
+def _limit(e: Elimination, w: Work) -> None:
+    """Tell a run what it would have learnt from its own Jacobian."""
+    s, c, coupled = w.linear, w.control, 0
+    empty(s.pool)
+    s.influence, s.own_slopes = take_floats(s.pool, w.moving), take_floats(s.pool, w.moving)
+    for r in range(w.moving):
+        s.influence[r], s.own_slopes[r] = e.influence[w.lane_places[r]], e.own_slopes[w.lane_places[r]]
+        coupled += GAMMA * c.h * s.influence[r] * larger(abs(w.frame.y[w.places[r]]), 1.0) > NEGLIGIBLE
+    c.coupled = coupled
+    limit_stiff_step(w)
+    c.is_assembled = False
+
+
+@compiled
+def _unload(lanes: Lanes, w: Work) -> None:
+    w.control.error = error_norm(w, lanes.frame, w.lane_places)
+    for r in range(len(w.places)):
+        own, shared = w.places[r], w.lane_places[r]
+        w.frame.y_next[own], w.frame.f_next[own] = lanes.frame.y_next[shared], lanes.frame.f_next[shared]
