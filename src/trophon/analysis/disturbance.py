@@ -18,6 +18,7 @@ from trophon.models import (
     advance,
     check_timing,
     recipe_of,
+    restart_time,
     retimed,
     solution_of,
     starting_point,
@@ -64,7 +65,7 @@ def recovery(model: Model, *, start: Any = None, **run: Any) -> Recovery:
     """
     x, y = starting_point(require_model(model), start)
     settings = in_full(Schedule.of(recipe_of(model).settings, run).settings_for(model, x))
-    if (found := response(model, settings, y)) is None:
+    if (found := response(model, settings, y, restart_time(model, start))) is None:
         raise InputError(f"recovery {NONE}")
     for message in filter(None, check_timing(model, settings).values()):
         warn(message)
@@ -76,7 +77,7 @@ def is_disturbed(model: Model) -> bool:
     return bool(timeline.events) or any(isinstance(forcing, Press) for forcing in timeline.forcings)
 
 
-def response(model: Model, settings: Settings, start: np.ndarray) -> Recovery | None:
+def response(model: Model, settings: Settings, start: np.ndarray, t_start: float | None = None) -> Recovery | None:
     """None if nothing disturbs the run."""
     timeline, end = recipe_of(model).timeline, settings.t_end
     presses = (forcing.spans(end).ravel() for forcing in timeline.forcings if isinstance(forcing, Press))
@@ -90,7 +91,7 @@ def response(model: Model, settings: Settings, start: np.ndarray) -> Recovery | 
     times = np.unique(np.concatenate([edges[-SAMPLES:], *spans]).clip(max=end))
     densities = []
     for one in (model, retimed(model, timeline.undisturbed())):
-        run = advance(one, settings, start, times=times)
+        run = advance(one, settings, start, times=times, t_start=t_start)
         if run.failure:
             raise RunFailed(f"The run {'with' if one is model else 'without'} the disturbance failed: {run.failure}.")
         densities.append(np.exp(solution_of(run).trajectory[:, : model.web.n_species]))

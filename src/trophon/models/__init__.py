@@ -34,6 +34,7 @@ from trophon.models.simulation import (
     history_of,
     final_outputs,
     outcome,
+    restart_time,
     starting_point,
 )
 from trophon.models.streams import stream

@@ -204,8 +204,11 @@ def dynamics_at(model: Model, t: float) -> Dynamics:
 
 
 def retimed(model: Model, timeline: Timeline) -> Model:
-    """The same model and draws, with other forcings and events."""
-    return realised(model._recipe.but(timeline=timeline), model.web, *model._draws, type(model))
+    """The same model, draws and state vector, with other forcings and events."""
+    recipe = model._recipe.but(timeline=timeline)
+    if len(recipe.variant.system.states) < len(model._dynamics.system.states):  # one was there only for a forcing
+        recipe = recipe.but(free=recipe.free | set(model._recipe.timeline.by_parameter))
+    return realised(recipe, model.web, *model._draws, type(model))
 
 
 def changed(model: Model, parameters: Mapping[str, Any]) -> Model:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import cached_property
 from html import escape
 from typing import TYPE_CHECKING, Any
@@ -25,7 +25,7 @@ from trophon.models.lifetimes import Schedule
 from trophon.models.model import Model, dynamics_at
 from trophon.models.running import solve_all
 from trophon.models.states import carried_over, start_vector
-from trophon.models.time.timing import check_restart, check_return, check_timing
+from trophon.models.time.timing import check_restart, check_return, check_timing, repeats_events
 from trophon.models.trends import FALLING, RUNAWAY, STEADY, trends
 from trophon.webs import FoodWeb
 from trophon.webs.layered import Landscape, by_patch
@@ -255,15 +255,27 @@ def simulate(
         times = np.linspace(0, settings.t_end, SAMPLES)
     elif len(times) and times[-1] > settings.t_end:
         raise InputError(f"times goes on to {times[-1]:g}, but the run ends at {settings.t_end:g}. Raise t_end.")
-    restart = check_restart(model, start.model, start._solution.t) if isinstance(start, Simulation) else None
-    for message in filter(None, [*check_timing(model, settings).values(), restart]):
+    for message in filter(None, check_timing(model, settings).values()):
         warn(message)
-    (found,) = advance_all([model], settings, None if start is None else [y], times=times, rules=rules)
+    t_start, starts = restart_time(model, start), None if start is None else [y]
+    mourned: Sequence[str] = ()
+    if isinstance(start, Simulation) and start._history and start.model.web == model.web:
+        mourned = start._history.mourned
+    (found,) = advance_all([model], settings, starts, times=times, t_start=t_start, rules=rules, mourned=mourned)
     if isinstance(start, Simulation) and not rules:
         seen = np.compress((found._solution.envelope[:, 1] > ZERO).any(axis=0), model.web.names)
         if doubt := check_return(set(seen), start.model, start._settings, start._solution):
             warn(doubt)
     return found
+
+
+def restart_time(model: Model, start: Any) -> float | None:
+    """The `t_start` of a run from this start. It warns if the run cannot simply go on from an earlier one."""
+    if not isinstance(start, Simulation):
+        return None
+    if message := check_restart(model, start.model, start._solution.t):
+        warn(message)
+    return 0.0 if repeats_events(model, start.model, start._solution.t) else None
 
 
 def starting_point(model: Model, start: Any) -> tuple[np.ndarray, np.ndarray]:
@@ -273,6 +285,8 @@ def starting_point(model: Model, start: Any) -> tuple[np.ndarray, np.ndarray]:
         return dynamics.initial(), dynamics.start()
     if isinstance(start, Simulation):
         start._require_success()
+        if start._history and model.web == start._history.web != start.model.web:
+            warn("start is a run whose web changed, but this model has the first web. For the last, use run.model.")
         y = carried_over(dynamics, start.model._dynamics, start._solution.final)
         return dynamics.values(y), y
     x = start_vector(dynamics, start)
@@ -294,28 +308,28 @@ def advance_all(
     stop_at_loss: bool = False,
     t_start: float | None = None,
     rules: Rules | None = None,
+    mourned: Collection[str] = (),
 ) -> list[Simulation]:
     """Run models that share their equations. Each gives what it would alone, but small ones go faster together.
 
-    With `t_start` they go on from that time to `t_end`, and an event at `t_start` itself is over.
+    With `t_start` they go on from that time to `t_end`, and an event at `t_start` itself is over. A rewiring rule
+    is not told again of the species that an earlier run has `mourned`.
     """
     each = [settings] * len(models) if isinstance(settings, Settings) else settings
     times = np.empty(0) if times is None else np.asarray(times, dtype=float)
     if rules:
-        return _changing(models, each, starts, times, averages, rules)
+        firsts = starts if starts else [None for _ in models]
+        runs = [ChangingRun(rules, *run, times, averages, mourned) for run in zip(models, each, firsts, strict=True)]
+        return _changing(runs, each, times, goes_on=t_start is not None)
     requests = [Request(one, times, averages, stop_at_loss, t_start or 0.0) for one in each]
     starts = starts or [model._dynamics.start() for model in models]
     solutions = solve_all(models, starts, requests, goes_on=t_start is not None)
     return [Simulation(*run, times) for run in zip(models, each, solutions, strict=True)]
 
 
-def _changing(
-    models: Sequence[Model], each: Sequence[Settings], starts: Any, times: np.ndarray, averages: bool, rules: Rules
-) -> list[Simulation]:
-    starts = starts or [None] * len(models)
-    runs = [ChangingRun(rules, *run, times, averages) for run in zip(models, each, starts, strict=True)]
+def _changing(runs: list[ChangingRun], each: Sequence[Settings], times: np.ndarray, goes_on: bool) -> list[Simulation]:
     found = []
-    for run, settings, solution in zip(runs, each, follow(runs), strict=True):
+    for run, settings, solution in zip(runs, each, follow(runs, goes_on), strict=True):
         found.append(Simulation(run.stage.for_users(), settings, solution, times))
         found[-1]._history = run.history
     return found

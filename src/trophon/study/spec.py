@@ -155,7 +155,8 @@ def single_model(source: StudySource) -> tuple[Model, Settings]:
     study = Study(source)
     with study.blamed():
         if study.axes:
-            raise InputError("This works on one model, but the study has a sweep, or a folder of webs. Remove it.")
+            many = "a sweep, [sensitivity] or a folder of webs"
+            raise InputError(f"This works on one model, but the study has {many}. Remove it.")
         if study.points[0].rules:
             raise InputError("This works on one model, but the study's web changes. Remove [rewiring] and [assembly].")
     model = study.points[0].model(0)

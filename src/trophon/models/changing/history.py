@@ -65,6 +65,7 @@ class History:
     changes: list[Change] = field(default_factory=list)
     made: dict[str, Made] = field(default_factory=dict)
     pieces: list[Piece] = field(default_factory=list)  # empty if all were recorded on the last web
+    mourned: Sequence[str] = ()  # the extinct at the end, of whom a rewiring rule has been told
 
     @classmethod
     def without_rules(cls, web: FoodWeb, solution: Solution) -> History:

@@ -6,7 +6,7 @@ change the run goes on in a new segment, from the same coordinates and with the 
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -43,9 +43,8 @@ from trophon.models.values import Value
 MOST_VISITS = 256  # in one segment
 
 
-def follow(runs: Sequence["ChangingRun"]) -> list[Solution]:
+def follow(runs: Sequence["ChangingRun"], goes_on: bool = False) -> list[Solution]:
     """Take runs to their ends. In each round, all that share their equations go side by side."""
-    goes_on = False
     while going := [run for run in runs if run.solution is None]:
         groups: dict[Variant, list[ChangingRun]] = defaultdict(list)
         for run in going:
@@ -70,6 +69,7 @@ class ChangingRun:
         start: np.ndarray | None = None,
         times: np.ndarray | None = None,
         averages: bool = False,
+        mourned: Collection[str] = (),
     ) -> None:
         self._settings, self._rules, self._averages = settings, rules, averages
         self._times, self._rows = np.empty(0) if times is None else times, 0
@@ -78,11 +78,12 @@ class ChangingRun:
         self._check()
         self._present = np.ones(web.n_species, bool)
         if rules.assembly:
-            self._present = web.nonliving.copy() if start is None else self.y[: web.n_species] > ZERO
-            self.y[: web.n_species][~self._present] = -np.inf
+            self._present = (self.y[: web.n_species] > ZERO) & (web.nonliving | (start is not None))
+            self.y[: web.n_species][~self._present & ~web.nonliving] = -np.inf  # an empty pool can still fill
         self.threshold, self.pool, self.names_used = settings.threshold, web.names, set(web.names)
         self.history, self._totals = History(web, self._present.copy()), Totals(model._dynamics.system)
         self._lost_at = np.full(web.n_species, np.nan)
+        self._mourned = {name for name, y in zip(web.names, self.y, strict=False) if y <= ZERO and name in mourned}
         self._calls = {"rewiring": 0, "assembly": 0}
         self._heard, self._pending, self._streams = 0.0, Edits(), OwnStreams(run_seed(*model._draws))
         self._visited: dict[float, tuple[np.ndarray, bool]] = {}  # in this segment: the state given back, and any stop
@@ -151,7 +152,8 @@ class ChangingRun:
         if t < self._heard:  # the solver has started afresh
             return False
         self._heard = t
-        if not self._pending and (lost := self._note(t, y)) and self._rules.rewiring:
+        lost = [] if self._pending else [name for name in self._note(t, y) if t or name not in self._mourned]
+        if lost and self._rules.rewiring:
             self._pending = self._ask(self._rules.rewiring, t, y, lost)
             self._pending.attack_factor = self._rules.attack_factor
         return bool(self._pending)
@@ -238,6 +240,8 @@ class ChangingRun:
             trajectory = np.concatenate([np.empty((0, dynamics.size)), *(piece.rows for piece in history.pieces)])
             history.pieces = []
         self.solution = self._totals.solution(last, self._lost_at, trajectory)
+        if self._rules.rewiring:
+            history.mourned = [name for name, gone in zip(dynamics.web.names, self.extinct(), strict=True) if gone]
         history.close(dynamics.web, self.solution, self._settings)
 
     # What a community asks

@@ -71,7 +71,7 @@ def check_restart(model: Model, earlier: Model, end: float) -> str | None:
         return "start is a run with the same seed, so its noise comes again from t = 0. Give this model another seed."
     if not (before.is_forced and now.is_forced):
         return None
-    if before.period and abs(end / before.period - round(end / before.period)) < 1e-9:
+    if _is_whole(earlier, end) and (repeats_events(model, earlier, end) or not _at_start(model) & _at_joint(earlier)):
         return None
     return (
         f"start is a forced run that ended at t = {end:g}, but forcings and events begin again from t = 0. To go on in "
@@ -102,6 +102,24 @@ def check_return(seen: set[str], earlier: Model, settings: Settings, ended: Solu
         f"start is a run that may have stopped following {listed(labels)} below {least:g}, since the other species was "
         "lost. That is back, and may be noticed too soon. To be exact, make one run, with the event that restocks it."
     )
+
+
+def repeats_events(model: Model, earlier: Model, end: float) -> bool:
+    """Whether the events at t = 0 are those with which a run of `earlier` has just ended, after whole periods."""
+    return bool(_at_start(model)) and _is_whole(earlier, end) and _at_start(model) <= _at_joint(earlier)
+
+
+def _is_whole(model: Model, end: float) -> bool:
+    return bool((period := timing_of(model).period) and abs(end / period - round(end / period)) < 1e-9)
+
+
+def _at_start(model: Model) -> set[str]:
+    return {event.name for event in model._recipe.timeline.events if len(event.times(0))}
+
+
+def _at_joint(model: Model) -> set[str]:
+    """The events with which each period ends."""
+    return {event.name for event in model._recipe.timeline.events if event.start in (0, event.every)}
 
 
 def _late(model: Model, end: float) -> Iterator[tuple[str, str | None]]:
