@@ -128,9 +128,9 @@ def test_built_in_symbols_have_one_meaning():
     meanings = {}
     for name, behaviours, parameters in [*CASES[:-1], ("urbani2010", [], {})]:
         web = {"urbani2010": None, "valdovinos2013": VISITS}.get(name, WEB_OF_FIVE)
-        assembly = Model(name, web, behaviours=behaviours, parameters=parameters)._recipe.assembly
-        facts = [leaf for leaf in assembly.system.nodes() if isinstance(leaf, Fact)]
-        for leaf in [*assembly.parameters.values(), *assembly.system.states, *facts]:
+        formulation = Model(name, web, behaviours=behaviours, parameters=parameters)._recipe.formulation
+        facts = [leaf for leaf in formulation.system.nodes() if isinstance(leaf, Fact)]
+        for leaf in [*formulation.parameters.values(), *formulation.system.states, *facts]:
             assert meanings.setdefault(leaf.symbol or leaf.name, leaf.name) == leaf.name
     assert not set(meanings) & set("ijklt")
 

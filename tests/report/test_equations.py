@@ -45,7 +45,7 @@ def test_what_is_left_gives_the_same_rates(name):
     assert describe(narrowed).typeset("mathml")
     resolve = rewriter(lambda e: recipe.variant.resolved[e.name] if isinstance(e, Parameter) else e)
     x = np.random.default_rng(0).uniform(0.1, 0.9, len(model.labels))
-    rates = [resolve(e.derivative) for e in narrowed.assembly.system.equations]
+    rates = [resolve(e.derivative) for e in narrowed.formulation.system.equations]
     found = zip(dynamics.evaluate(rates, x), dynamics.slices.values(), strict=True)
     for rate, where in found:
         assert np.broadcast_to(rate, x[where].shape) == pytest.approx(model.derivative(x)[where], rel=1e-9, abs=1e-20)

@@ -11,6 +11,7 @@ from trophon.analysis.disturbance import NONE, Recovery, is_disturbed, response
 from trophon.analysis.dynamics.survivors import Stability, local_stability
 from trophon.equations.domains import SPECIES, WEB
 from trophon.errors import InputError, RunFailed, suggest, warn
+from trophon.inputs.tables import split_key
 from trophon.models import (
     Code,
     Cohort,
@@ -24,7 +25,6 @@ from trophon.models import (
     names_code,
     settings_of,
     solution_of,
-    split_key,
     timing_of,
 )
 from trophon.webs import Diagnosis, diagnose

@@ -20,7 +20,7 @@ from trophon.language.parameters import ADAPTIVE_FRACTION
 from trophon.language.part import Part, Preset
 from trophon.mechanisms.presets import BEHAVIOURS, PRESETS
 from trophon.models.code.loading import Code
-from trophon.models.formulation import Assembly, Selection
+from trophon.models.formulation import Formulation, Selection
 from trophon.models.recipe import Recipe
 from trophon.models.time.timeline import TIMELESS, Timeline
 from trophon.models.values import allowed
@@ -88,15 +88,15 @@ def describe(
 ) -> Description:
     """A preset or a part (also by name, or as "file.py:name") under some options, or a recipe with its own values."""
     if isinstance(subject, Recipe):
-        selection = Selection(subject.preset, subject.added, subject.assembly.options)
-        return _describe(subject.preset, selection, subject.assembly, subject.given, subject.timeline)
+        selection = Selection(subject.preset, subject.added, subject.formulation.options)
+        return _describe(subject.preset, selection, subject.formulation, subject.given, subject.timeline)
     found = Code().find("model", subject, PRESETS | BEHAVIOURS) if isinstance(subject, str) else subject
     preset, parts = (found, ()) if isinstance(found, Preset) else (HOST, Code().parts([found]))
-    assembly = Assembly(selection := Selection(preset, parts, options or {}))
+    formulation = Formulation(selection := Selection(preset, parts, options or {}))
     for key in options or ():
-        if key not in assembly.options:
-            raise InputError(f"'{key}' is not an option of this model. {suggest(key, assembly.options)}")
-    description = _describe(preset, selection, assembly, {})
+        if key not in formulation.options:
+            raise InputError(f"'{key}' is not an option of this model. {suggest(key, formulation.options)}")
+    description = _describe(preset, selection, formulation, {})
     if not parts:
         return description
     name = subject if isinstance(subject, str) else type(parts[0]).__name__
@@ -119,11 +119,15 @@ def read_options(words: Iterable[str]) -> dict[str, Any]:
 
 
 def _describe(
-    preset: Preset, selection: Selection, assembly: Assembly, given: Mapping[str, Any], timeline: Timeline = TIMELESS
+    preset: Preset,
+    selection: Selection,
+    formulation: Formulation,
+    given: Mapping[str, Any],
+    timeline: Timeline = TIMELESS,
 ) -> Description:
     from trophon.equations.printing import Formula, Notation
 
-    values, entries = _values(selection, assembly, given)
+    values, entries = _values(selection, formulation, given)
 
     def everyone(expr: Expr) -> Expr:
         """Switches that say which species take part only clutter the equations while all do."""
@@ -131,33 +135,33 @@ def _describe(
             return expression(1) if isinstance(values[expr.name], int | float) and values[expr.name] == 1 else expr
         return expr
 
-    system = assembly.system.rewritten(rewriter(lambda e: timeline.forced(e, everyone(e))), rewriter(everyone))
+    system = formulation.system.rewritten(rewriter(lambda e: timeline.forced(e, everyone(e))), rewriter(everyone))
     forced = rewriter(lambda expr: timeline.forced(expr, expr))
     notation = Notation(system)
 
     def text(expr: Expr) -> str:
         return Formula(None, notation.term(expr)).render()
 
-    symbols = {leaf.name: text(leaf) for leaf in assembly.parameters.values()}
+    symbols = {leaf.name: text(leaf) for leaf in formulation.parameters.values()}
     states = [(state.name, text(state), state.per.name, state.meaning) for state in system.states]
     formulas = {name: value for name, value in values.items() if isinstance(value, Expr)}
     starts = [notation.start(e.state, e.initial) for e in system.equations]
-    in_rates = _read_by(assembly.system.terms(), formulas)  # a forcing does not reach the starting values
+    in_rates = _read_by(formulation.system.terms(), formulas)  # a forcing does not reach the starting values
     defaults = [
-        notation.formula(assembly.parameters[name], forced(value) if name in in_rates else value)
+        notation.formula(formulation.parameters[name], forced(value) if name in in_rates else value)
         for name, value in formulas.items()
     ]
     at_start = _read_by([e.initial for e in system.equations], formulas)
     notes = [UNFORCED] * any(name in at_start for name in timeline.by_parameter) + [WHITE_NOISE] * bool(system.noises)
     equations = notation.explained([*notation.rates(), *defaults, *starts])
     parameters = []
-    for name, parameter in assembly.parameters.items():
+    for name, parameter in formulation.parameters.items():
         shown = text(formulas[name]) if name in formulas else _written(values[name])
         shown += "".join(f"; {entry}: {_written(value)}" for entry, value in entries[name].items())
         parameters.append((name, symbols[name], parameter.per.name, parameter.meaning, shown, _range(parameter)))
     options = [
-        (name, str(assembly.options[name]), ", ".join(map(str, option.choices)), option.meaning)
-        for name, option in assembly.offered.items()
+        (name, str(formulation.options[name]), ", ".join(map(str, option.choices)), option.meaning)
+        for name, option in formulation.offered.items()
     ]
     return Description(
         preset.name,
@@ -178,12 +182,12 @@ def _read_by(terms: Sequence[Expr], formulas: Mapping[str, Expr]) -> set[str]:
 
 
 def _values(
-    selection: Selection, assembly: Assembly, given: Mapping[str, Any]
+    selection: Selection, formulation: Formulation, given: Mapping[str, Any]
 ) -> tuple[dict[str, Any], dict[str, dict[str, Any]]]:
     """Each parameter's value for all, and the entries by name that lie over it, whether given or the preset's."""
-    table = overlaid(selection.defaults | assembly.defaults, given)
+    table = overlaid(selection.defaults | formulation.defaults, given)
     values, entries = {}, {}
-    for name, parameter in assembly.parameters.items():
+    for name, parameter in formulation.parameters.items():
         layers = parameter.default, table[name]
         values[name] = next((layer for layer in reversed(layers) if not is_by_name(layer)), None)
         entries[name] = (table[name] if is_by_name(table[name]) else {}) | entries_of(table, name)

@@ -77,7 +77,7 @@ class Selection:
         return part
 
 
-class Assembly:
+class Formulation:
     """The equations of some parts, with every parameter still open."""
 
     def __init__(self, selection: Selection) -> None:
@@ -144,7 +144,7 @@ def _differ(one: Parameter, other: Parameter) -> bool:
 class Variant:
     """The system that is evaluated and compiled. It serves any web, and any values of its remaining parameters."""
 
-    def __init__(self, assembly: Assembly, forms: Mapping[str, Any], timeline: Timeline) -> None:
+    def __init__(self, formulation: Formulation, forms: Mapping[str, Any], timeline: Timeline) -> None:
         def rule(expr: Expr, resolve: Callable[[Expr], Expr]) -> Expr:
             if not isinstance(expr, Parameter):
                 return expr
@@ -157,16 +157,18 @@ class Variant:
 
         resolve: Callable[[Expr], Expr] = rewriter(lambda expr: rule(expr, resolve))
         force: Callable[[Expr], Expr] = rewriter(lambda expr: timeline.forced(expr, rule(expr, force)))
-        self.system: System = assembly.system.rewritten(force if timeline.forcings else resolve, resolve).simplified()
+        self.system: System = formulation.system.rewritten(
+            force if timeline.forcings else resolve, resolve
+        ).simplified()
         bare: Callable[[Expr], Expr] = rewriter(lambda expr: expr if expr in forced else rule(expr, bare))
-        forced = {assembly.parameters[name] for name in timeline.by_parameter}
+        forced = {formulation.parameters[name] for name in timeline.by_parameter}
         # The refusals that a forcing could bring about, in terms of the forced parameters themselves.
-        refusals = [(bare(condition), message) for condition, message in assembly.system.refusals if forced]
+        refusals = [(bare(condition), message) for condition, message in formulation.system.refusals if forced]
         self.forced_refusals = [refusal for refusal in refusals if not forced.isdisjoint(walk(refusal[:1]))]
-        self.programs, self.parameters = Programs(self.system), assembly.parameters
+        self.programs, self.parameters = Programs(self.system), formulation.parameters
         self.signals = signals_in(self.system)
         self.autonomous = Programs(autonomous(self.system)) if self.signals else self.programs
-        self.resolved = {name: resolve(parameter) for name, parameter in assembly.parameters.items()}
+        self.resolved = {name: resolve(parameter) for name, parameter in formulation.parameters.items()}
         self.needs_levels = any(expr.digest == TROPHIC_LEVEL.digest for expr in self.system.nodes())
 
     @property

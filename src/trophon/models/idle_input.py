@@ -91,7 +91,7 @@ def _opening(recipe: Recipe, names: set[str]) -> Callable[[Expr], Expr]:
 
 
 def _sets_a_start(recipe: Recipe, name: str) -> bool:
-    starts = map(_opening(recipe, {name}), (e.initial for e in recipe.assembly.system.equations))
+    starts = map(_opening(recipe, {name}), (e.initial for e in recipe.formulation.system.equations))
     return _unknown(recipe.values[name].parameter) in set(walk(starts))
 
 
@@ -126,7 +126,7 @@ class _Inquiry:
             is_unknown = expr.op in ("late", "state", "parameter")
             return node("state", expr.per, data=f"any {expr.per.name}") if is_unknown else expr
 
-        for message, difference in self.recipe.assembly.overlaps:
+        for message, difference in self.recipe.formulation.overlaps:
             program = Program([rewriter(rule)(difference)])
             if np.any(_partly(program, self.dynamics.setting)[program.roots[0]] != 0):
                 yield message
@@ -160,7 +160,7 @@ class _Inquiry:
             labels = reach.per.labels(self.web)
             whose = f" for {listed(labels[i] for i in idle)}" * bool(forcing.entries)
             return f"has no effect{whose}, since {reach.reason(idle)}."
-        is_solved = recipe.assembly.options.get("growth_rates") == "solved" and "growth" not in self.given
+        is_solved = recipe.formulation.options.get("growth_rates") == "solved" and "growth" not in self.given
         if is_solved and name in ("mortality", "self_limitation", "interaction_strength"):
             return (
                 f'cannot move the equilibrium, since growth_rates = "solved" follows {name} and makes up for it. To '
@@ -192,18 +192,18 @@ class _Inquiry:
     def _behaviour(self, part: Part) -> str | None:
         own = [getattr(type(part), name) for name in dir(type(part))]
         declared = {leaf.name for leaf in own if isinstance(leaf, State)}
-        if traits := [state.name for state in self.recipe.assembly.system.states if state.name in declared]:
+        if traits := [state.name for state in self.recipe.formulation.system.states if state.name in declared]:
             with suppress(InputError):
                 if self._never_change(traits):
                     return f"has nothing to act on: no species in this web can change its {' or '.join(traits)}."
-            system = self.recipe.assembly.system
+            system = self.recipe.formulation.system
             on_links = all(state.per == LINK for state in system.states if state.name in traits)
             if on_links and not any(expr.per == LINK for expr in walk([system.equations[0].derivative])):
                 return "has nothing to act on: no density in this model depends on the feeding links."
             return None
         names = [leaf.name for leaf in own if isinstance(leaf, Parameter) and leaf.name in self.recipe.values]
         relations = {leaf.name for leaf in own if isinstance(leaf, Relation)}
-        if relations and not names and relations.isdisjoint(self.recipe.assembly.relations):
+        if relations and not names and relations.isdisjoint(self.recipe.formulation.relations):
             return f"has nothing to act on: no equation of this model depends on {' or '.join(sorted(relations))}."
         if names and all((reach := self._reach(name)) and not reach.acts.any() for name in names):
             return f"has nothing to act on: in this web, no value of {' or '.join(names)} makes a difference."
@@ -213,8 +213,8 @@ class _Inquiry:
         """Whatever numbers are given, since a rate of 0 is a control that is meant."""
         recipe, dynamics = self.recipe, self.dynamics
         resolve = _opening(recipe, {name for name in self.given if not recipe.values[name].parameter.flag})
-        rates = {e.state.name: resolve(e.derivative) for e in recipe.assembly.system.equations}
-        system, start = recipe.assembly.system, dynamics.split(dynamics.initial())
+        rates = {e.state.name: resolve(e.derivative) for e in recipe.formulation.system.equations}
+        system, start = recipe.formulation.system, dynamics.split(dynamics.initial())
         # A trait may be meant to stay at a bound. One without bounds that merely starts at rest can start elsewhere.
         bounded = [s for s in system.states if s.name in traits and isinstance(s, Positive | Fraction | Level)]
         known = {s.name: start.get(s.name, np.zeros(s.per.size(self.web))) for s in bounded}
@@ -239,7 +239,7 @@ class _Reach:
     """The elements of one parameter that the equations or the reports depend on, traced back from those."""
 
     def __init__(self, recipe: Recipe, setting: Setting, name: str, *, starts: bool = True) -> None:
-        system, self.per = recipe.assembly.system, recipe.values[name].parameter.per
+        system, self.per = recipe.formulation.system, recipe.values[name].parameter.per
         self.unknown, resolve = _unknown(recipe.values[name].parameter), _opening(recipe, {name})
         terms = [e.initial for e in system.equations if starts] + system.terms()
         self.program = Program(map(resolve, [*terms, *system.outputs.values()]))

@@ -100,8 +100,8 @@ class Model:
     @cached_property
     def _parameters(self) -> dict[str, Any]:
         recipe, dynamics = self._recipe, self._dynamics
-        found = dict(recipe.assembly.options)
-        for name, parameter in recipe.assembly.parameters.items():
+        found = dict(recipe.formulation.options)
+        for name, parameter in recipe.formulation.parameters.items():
             try:
                 (values,) = dynamics.evaluate([recipe.variant.resolved[name]], self.initial)
             except InputError:  # a default that nothing uses, such as a mass on a web without trophic levels
@@ -151,7 +151,7 @@ class Model:
         self._dynamics = Dynamics(self._recipe.variant.programs, Setting(self.web, state["_dynamics"]))
 
     def __repr__(self) -> str:
-        parts = ", ".join(type(part).__name__ for part in self._recipe.assembly.parts)
+        parts = ", ".join(type(part).__name__ for part in self._recipe.formulation.parts)
         return f"<Model {self._recipe.preset.name} ({parts}) on {self.web.n_species} species, {self.web.n_links} links>"
 
     def _repr_html_(self) -> str:

@@ -17,9 +17,9 @@ from trophon.inputs.tables import entries_of, is_by_name, split_key
 from trophon.language import parameters as shared
 from trophon.language.part import Part, Preset, spelled
 from trophon.mechanisms.presets import BEHAVIOURS, PRESETS
-from trophon.models.formulation import LOCK, Assembly, Selection
-from trophon.models.packing import packed
-from trophon.models.sharing import assembled
+from trophon.models.code.packing import packed
+from trophon.models.formulation import LOCK, Formulation, Selection
+from trophon.models.sharing import formulated
 from trophon.models.streams import stream
 from trophon.models.time.course import Course
 from trophon.models.time.timeline import TIMELESS, Timeline, is_timed
@@ -30,7 +30,7 @@ SAMPLES = {name: kind() for name, kind in BEHAVIOURS.items()}
 
 
 class Recipe:
-    """Recipes that share `assemblies` ask their parts for equations once, whatever becomes of the parts later."""
+    """Recipes that share `formulations` ask their parts for equations once, whatever becomes of the parts later."""
 
     def __init__(
         self,
@@ -38,16 +38,16 @@ class Recipe:
         added: tuple[Part, ...],
         given: Mapping[str, Any],
         free: frozenset[str] = frozenset(),
-        assemblies: dict[Any, Assembly] | None = None,
+        formulations: dict[Any, Formulation] | None = None,
         timeline: Timeline = TIMELESS,
     ) -> None:
         if not (isinstance(given, Mapping) or is_pandas(given)):
             raise InputError(f"parameters must be a table of names and values, not {given!r}.")
         given = plain(given, "parameters")
         self.preset, self.added, self.given, self.free = preset, added, dict(given), free
-        self.assemblies, selection = {} if assemblies is None else assemblies, Selection(preset, added, given)
-        self.assembly, defaults = self._assembled(added, selection), selection.defaults
-        self.notes = list(self.assembly.notes)  # to warn of, whatever the web
+        self.formulations, selection = {} if formulations is None else formulations, Selection(preset, added, given)
+        self.formulation, defaults = self._formulated(added, selection), selection.defaults
+        self.notes = list(self.formulation.notes)  # to warn of, whatever the web
         self._check_keys(defaults)
         self._check_namesakes(defaults)
         self.values = {
@@ -58,11 +58,11 @@ class Recipe:
                 entries_of(given, name),
                 entries_of(defaults, name),
             )
-            for name, parameter in self.assembly.parameters.items()
+            for name, parameter in self.formulation.parameters.items()
         }
         self.timeline = timeline
-        timeline.check(self.assembly.parameters, self._hint)
-        self.variant = self.assembly.variant(self.values, free, timeline)
+        timeline.check(self.formulation.parameters, self._hint)
+        self.variant = self.formulation.variant(self.values, free, timeline)
         self.settings = Settings().updated(**preset.run)
 
     def realise(self, web: FoodWeb, seed: int, replicate: int) -> Dynamics:
@@ -94,20 +94,22 @@ class Recipe:
         return self  # it is never changed
 
     def __reduce__(self) -> tuple[Any, ...]:
-        own = {chosen: assembly for chosen, assembly in self.assemblies.items() if assembly is self.assembly}
+        own = {
+            chosen: formulation for chosen, formulation in self.formulations.items() if formulation is self.formulation
+        }
         return packed(Recipe, self.preset, self.added, self.given, self.free, own, self.timeline)
 
-    def _assembled(self, added: tuple[Part, ...], selection: Selection) -> Assembly:
+    def _formulated(self, added: tuple[Part, ...], selection: Selection) -> Formulation:
         with LOCK:
-            if (chosen := (self.preset, added, *selection.picks)) not in self.assemblies:
-                self.assemblies[chosen] = assembled(selection)
-            return self.assemblies[chosen]
+            if (chosen := (self.preset, added, *selection.picks)) not in self.formulations:
+                self.formulations[chosen] = formulated(selection)
+            return self.formulations[chosen]
 
     def _check_keys(self, defaults: Mapping[str, Any]) -> None:
         asked = [*self.given, *(key for part in self.added for key in getattr(part, "defaults", ()))]
         for key in [*asked, *defaults]:
             name = split_key(key)[0]
-            if name in self.assembly.parameters or key in self.assembly.options:
+            if name in self.formulation.parameters or key in self.formulation.options:
                 continue
             if key in asked:
                 raise InputError(f"Unknown key parameters.{key} for {self.preset.name}. {self._hint(name)}")
@@ -121,7 +123,7 @@ class Recipe:
     def _spare(self, key: str) -> list[str]:
         """What to say of a default for a parameter that the equations lack."""
         name = split_key(key)[0]
-        if name not in self.assembly.options:
+        if name not in self.formulation.options:
             if self._option_for(name):
                 return []  # a preset holds defaults for all its options
             if why := self._why_unread(name):
@@ -129,7 +131,7 @@ class Recipe:
         raise InputError(f"Unknown key {key} in the defaults of {self.preset.name}. {self._hint(name)}")
 
     def _check_namesakes(self, defaults: Mapping[str, Any]) -> None:
-        for name, (one, other) in self.assembly.namesakes.items():
+        for name, (one, other) in self.formulation.namesakes.items():
             fix = "Rename one. To share it, let both parts use the same Parameter object."
             has_two = other.default is not None and spelled(one.default) != spelled(other.default)
             if has_two and not any(_is_whole(table.get(name)) for table in (self.given, defaults)):
@@ -137,18 +139,18 @@ class Recipe:
             self.notes.append(f"Two parts declare '{name}' differently, and one value now sets both. {fix}")
 
     def _hint(self, name: str) -> str:
-        if name in self.assembly.options:
+        if name in self.formulation.options:
             return f"'{name}' is one choice for the whole web, with no entries by name."
         if is_timed(name):
             return f"It belongs in [{name.rpartition('.')[0]}]."
         if name in KEYS:
             return "It belongs in [run]."
-        known = [*self.assembly.parameters, *self.assembly.options]
+        known = [*self.formulation.parameters, *self.formulation.options]
         return self._option_for(name) or self._why_unread(name) or suggest(name, known)
 
     def _option_for(self, name: str) -> str | None:
-        options = self.assembly.options
-        for key, option in self.assembly.offered.items():
+        options = self.formulation.options
+        for key, option in self.formulation.offered.items():
             for choice in option.choices:
                 if choice != options[key] and self._would_have(name, self.added, options | {key: choice}):
                     return f"It belongs to another form of this model: set {key} = {json.dumps(choice, default=str)}."
@@ -156,17 +158,17 @@ class Recipe:
 
     def _why_unread(self, name: str) -> str | None:
         for behaviour, part in SAMPLES.items():
-            if self._would_have(name, (*self.added, part), self.assembly.options):
+            if self._would_have(name, (*self.added, part), self.formulation.options):
                 return f'It belongs to a part that is not in this model: add behaviours = ["{behaviour}"].'
-        homes = [shared, *(kind for part in self.assembly.parts for kind in type(part).__mro__)]
-        homes += [inspect.getmodule(type(part)) or shared for part in self.assembly.parts]
+        homes = [shared, *(kind for part in self.formulation.parts for kind in type(part).__mro__)]
+        homes += [inspect.getmodule(type(part)) or shared for part in self.formulation.parts]
         if any(isinstance(leaf, Parameter) and leaf.name == name for home in homes for leaf in vars(home).values()):
             return "No equation of this model reads it."
         return None
 
     def _would_have(self, name: str, added: tuple[Part, ...], options: Mapping[str, Any]) -> bool:
         with suppress(InputError):  # some parts cannot join this model
-            other = self._assembled(added, Selection(self.preset, added, options))
+            other = self._formulated(added, Selection(self.preset, added, options))
             return name in other.parameters or name in other.options
         return False
 

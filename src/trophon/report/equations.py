@@ -9,7 +9,8 @@ from dataclasses import replace
 from trophon.equations.expression import Expr, apply, expression, walk
 from trophon.equations.leaves import Parameter
 from trophon.equations.rewriting import rewriter
-from trophon.models import Recipe, split_key
+from trophon.inputs.tables import split_key
+from trophon.models import Recipe
 
 
 def in_effect(recipes: Sequence[Recipe], shown: Recipe) -> tuple[Recipe, list[str]]:
@@ -52,7 +53,7 @@ def in_effect(recipes: Sequence[Recipe], shown: Recipe) -> tuple[Recipe, list[st
         return expr
 
     narrow: Callable[[Expr], Expr] = rewriter(rule)
-    system = shown.assembly.system.rewritten(narrow)
+    system = shown.formulation.system.rewritten(narrow)
     simple = system.simplified()
     absent = set(system.states) - set(simple.states)
     noisy = {noise.name for noise in simple.noises}
@@ -73,8 +74,10 @@ def in_effect(recipes: Sequence[Recipe], shown: Recipe) -> tuple[Recipe, list[st
     own = forced | {split_key(key)[0] for key in shown.given}
     keep([*system.terms(), *(e.initial for e in system.equations), *(values[n].parameter for n in own & set(values))])
     keep([values[name].parameter for name in switches])
-    found, assembly = copy.copy(shown), copy.copy(shown.assembly)
-    found.assembly, assembly.system = assembly, system
-    assembly.parameters = {name: one for name, one in assembly.parameters.items() if name in kept}
-    assembly.defaults = {n: narrow(d) if isinstance(d, Expr) else d for n, d in assembly.defaults.items() if n in kept}
+    found, formulation = copy.copy(shown), copy.copy(shown.formulation)
+    found.formulation, formulation.system = formulation, system
+    formulation.parameters = {name: one for name, one in formulation.parameters.items() if name in kept}
+    formulation.defaults = {
+        n: narrow(d) if isinstance(d, Expr) else d for n, d in formulation.defaults.items() if n in kept
+    }
     return found, sorted(switches)

@@ -16,7 +16,19 @@ from jinja2 import Environment, StrictUndefined
 
 from trophon.engine.cache import cached
 from trophon.errors import command, printable, short
-from trophon.models import KEY, Assembly, Press, Recipe, Simulation, describe, fates, has_rules, outcome, recipe_of
+from trophon.models import (
+    KEY,
+    Formulation,
+    Press,
+    Recipe,
+    Simulation,
+    describe,
+    fates,
+    has_rules,
+    has_users_parts,
+    outcome,
+    recipe_of,
+)
 from trophon.report import findings, methods, text
 from trophon.report.equations import in_effect
 from trophon.report.plots.changes import changes
@@ -177,9 +189,9 @@ def _failure_columns(results: Results) -> dict[str, list[str]]:
 
 def _models(results: Results) -> dict[str, Any]:
     """A sweep over behaviours or options has several sets of equations."""
-    recipes: dict[tuple[Assembly, Any], list[Recipe]] = {}
+    recipes: dict[tuple[Formulation, Any], list[Recipe]] = {}
     for point in study_of(results).points:
-        recipes.setdefault((point.recipe.assembly, point.recipe.timeline.shape), []).append(point.recipe)
+        recipes.setdefault((point.recipe.formulation, point.recipe.timeline.shape), []).append(point.recipe)
     # Evolution, or a user's own rule, may give a newcomer values that switch a term on.
     rules = [rule for p in study_of(results).points if p.rules for rule in (p.rules.rewiring, p.rules.assembly) if rule]
     is_fixed = not any(rule.name in ("", "evolution") for rule in rules)
@@ -198,11 +210,17 @@ def _model(recipes: list[Recipe], *, is_fixed: bool) -> dict[str, Any]:
     notes = ("Forcings and events are swept, and these are the first point's.",) * is_swept
     shown, switches = in_effect(recipes, shown) if is_fixed else (shown, [])
     notes += (f"Terms are left out where the study's values switch them off ({', '.join(switches)}).",) * bool(switches)
-    if any(not type(part).__module__.startswith("trophon.") for part in first.assembly.parts):
+    if has_users_parts(first.formulation):
         return _typeset(shown, notes)
     # Typesetting imports SymPy, which would take a sixth of a single run.
-    model = [shown.preset.name, equations_hash(first.assembly), shown.assembly.options, storable(shown.given)]
-    model += [is_fixed, shown.timeline.shape, sentences, notes, [noise.name for noise in shown.assembly.system.noises]]
+    model = [shown.preset.name, equations_hash(first.formulation), shown.formulation.options, storable(shown.given)]
+    model += [
+        is_fixed,
+        shown.timeline.shape,
+        sentences,
+        notes,
+        [noise.name for noise in shown.formulation.system.noises],
+    ]
     return dict(json.loads(cached(f"{release()} {model}", lambda: json.dumps(_typeset(shown, notes)).encode())))
 
 
@@ -219,7 +237,7 @@ def _typeset(recipe: Recipe, notes: tuple[str, ...]) -> dict[str, Any]:
     }
     # The page draws tall brackets itself, so that they need no mathematics font.
     mathml = description.typeset("mathml").replace('fence="true"', 'fence="true" stretchy="false"')
-    parts = ", ".join(type(part).__name__ for part in recipe.assembly.parts)
+    parts = ", ".join(type(part).__name__ for part in recipe.formulation.parts)
     return {"name": description.name, "parts": parts, "tables": tables, "mathml": mathml}
 
 

@@ -89,12 +89,12 @@ def starter(name: str) -> str:
 
 
 def _parameter_lines(recipe: Recipe) -> Iterator[str]:
-    assembly, derived = recipe.assembly, []
-    for name, chosen in assembly.options.items():
-        option = assembly.offered[name]
+    formulation, derived = recipe.formulation, []
+    for name, chosen in formulation.options.items():
+        option = formulation.offered[name]
         yield _line(f"# {name}", chosen, f"{option.meaning}: {', '.join(map(_toml, option.choices))}")
-    for name, parameter in assembly.parameters.items():
-        if isinstance(default := assembly.defaults[name], Expr):
+    for name, parameter in formulation.parameters.items():
+        if isinstance(default := formulation.defaults[name], Expr):
             derived.append(f"#   {name}: {parameter.meaning}")
         else:
             yield _line(f"# {name}", default, parameter.meaning)

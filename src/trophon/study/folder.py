@@ -115,8 +115,8 @@ def _describe(study: Study) -> dict[str, Any]:
         "resolved": storable(
             {
                 "preset": first.recipe.preset.name,
-                "parts": [type(part).__name__ for part in first.recipe.assembly.parts],
-                "parameters": first.recipe.assembly.defaults | first.recipe.assembly.options | first.recipe.given,
+                "parts": [type(part).__name__ for part in first.recipe.formulation.parts],
+                "parameters": first.recipe.formulation.defaults | first.recipe.formulation.options | first.recipe.given,
                 "run": first.schedule.table,
                 "seed": first.seed,
             }

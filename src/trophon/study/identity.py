@@ -24,7 +24,8 @@ MAY_CHANGE = ("replicates", "interval_width", "sweep", "sensitivity")
 # A fingerprint takes in all that a point holds, less these: each is another form of something that it does take in.
 RESOLVED_TABLES = ("model", "behaviours", "seed", "web", "relations", "space", "parameters", "run", *CHANGING)
 RESOLVED_IN_POINT = ("values", "table", "recipe")
-RESOLVED_IN_RECIPE = ("preset", "added", "given", "settings", "values", "variant", "assembly", "assemblies", "notes")
+EQUATIONS = ("formulation", "formulations", "variant")
+RESOLVED_IN_RECIPE = ("preset", "added", "given", "settings", "values", "notes", *EQUATIONS)
 RESOLVED_IN_VALUE = ("parameter", "key", "is_default")
 MOST_PROBES = 200
 FORMAT_1 = "format 1"  # stands for the build that wrote such a folder
@@ -54,19 +55,21 @@ def identities(study: Study, points: Sequence[Point]) -> dict[str, dict[str, Any
     """For each point's key, the fingerprint of its equations, values, web, settings and measures."""
     content, found = Content(), dict[str, dict[str, Any]]()
     for point in points:
-        recipe, assembly = point.recipe, point.recipe.assembly
+        recipe, formulation = point.recipe, point.recipe.formulation
         held = [
             {key: table for key, table in point.table.items() if key not in RESOLVED_TABLES and table},
             attributes(point, but=RESOLVED_IN_POINT),
             attributes(recipe, but=RESOLVED_IN_RECIPE),
             [attributes(recipe.values[name], but=RESOLVED_IN_VALUE) for name in sorted(recipe.values)],
-            assembly.system,
+            formulation.system,
             study.measures,
             point.source.is_users and point.web(0),  # which shows more of what a user's generator depends on
         ]
         found[point.key] = {"fingerprints": {build(): content.digest(held)}}
     # Keys are hashes, so the lowest are a random sample, and much the same one when the sweep grows.
-    for point in sorted((p for p in points if has_users_parts(p.recipe.assembly)), key=lambda p: p.key)[:MOST_PROBES]:
+    for point in sorted((p for p in points if has_users_parts(p.recipe.formulation)), key=lambda p: p.key)[
+        :MOST_PROBES
+    ]:
         found[point.key]["probe"] = _probe(point)
     return found
 
@@ -106,7 +109,9 @@ def difference(stored: dict[str, Any], new: dict[str, Any], study: Study) -> str
     for _ in _changed(stored["webs"], _as_stored(new["webs"], stored["webs"])):
         return "the web file's content"
     old = stored.get("equations", {})  # all that format 1 knew of parts given as objects
-    if True in verdicts or any(old[p.key] != equations_hash(p.recipe.assembly) for p in study.points if p.key in old):
+    if True in verdicts or any(
+        old[p.key] != equations_hash(p.recipe.formulation) for p in study.points if p.key in old
+    ):
         return "an equation or a value, from your own code or from a file that it reads,"
     return None
 

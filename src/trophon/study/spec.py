@@ -16,8 +16,8 @@ from trophon.engine.settings import Settings
 from trophon.errors import InputError, warn
 from trophon.inputs.checks import whole_number
 from trophon.models import (
-    Assembly,
     Code,
+    Formulation,
     Layers,
     Model,
     Recipe,
@@ -52,7 +52,7 @@ class Study:
         self.drawn: list[str] = []  # the columns of all the points, once they are checked
         self._sources: dict[str, WebSource] = {}
         self._layers: dict[str, Layers] = {}
-        self._assemblies: dict[Any, Assembly] = {}
+        self._formulations: dict[Any, Formulation] = {}
         with self.blamed():
             self.table = table = read_study(source, self.code.base)
             self.axes, self.linked = read_axes(_sampled(table) if SENSITIVITY in table else table.get("sweep", {}))
@@ -90,7 +90,7 @@ class Study:
                 raise InputError(f"measures: '{name}' compares two runs on one web, so it cannot go with a rule.")
         preset = self.code.preset(table["model"])
         parts, timeline = self.code.parts(table.get("behaviours", [])), Timeline.read(table, self.code)
-        recipe = Recipe(preset, parts, table["parameters"], assemblies=self._assemblies, timeline=timeline)
+        recipe = Recipe(preset, parts, table["parameters"], formulations=self._formulations, timeline=timeline)
         layers, seed = self._layers_of(table), whole_number("seed", table.get("seed", 0), 0)
         source = self._source(table["web"] or preset.web or layers.own_web(recipe))
         rules = Rules.of(table["rewiring"], table["assembly"], self.code)
@@ -133,7 +133,7 @@ class Study:
             return packed(_restored, state)
         # What a file holds may be unable to travel, as a lock is. Its text can, and is run again where it arrives.
         del state["measures"]
-        return packed(_restored, state | {"code": Code(self.code.base, self.code.texts), "_assemblies": {}})
+        return packed(_restored, state | {"code": Code(self.code.base, self.code.texts), "_formulations": {}})
 
 
 def _sampled(table: dict[str, Any]) -> dict[str, Any]:

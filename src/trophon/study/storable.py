@@ -8,7 +8,7 @@ from typing import Any
 
 from trophon.equations.expression import Expr
 from trophon.language.part import Part, Preset, is_built_in
-from trophon.models import Assembly, Code, Selection, name_of
+from trophon.models import Code, Formulation, Selection, name_of
 from trophon.study.sweep import canonical
 
 
@@ -37,9 +37,9 @@ def uses_objects(value: Any) -> bool:
     return isinstance(value, list) and any(map(uses_objects, value))
 
 
-def equations_hash(assembly: Assembly) -> str:
-    terms = [term.digest.hex() for e in assembly.system.equations for term in (e.initial, e.relative, e.absolute)]
-    return fingerprint([terms, assembly.defaults])
+def equations_hash(formulation: Formulation) -> str:
+    terms = [term.digest.hex() for e in formulation.system.equations for term in (e.initial, e.relative, e.absolute)]
+    return fingerprint([terms, formulation.defaults])
 
 
 def fingerprint(value: Any) -> str:

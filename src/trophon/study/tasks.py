@@ -97,7 +97,7 @@ def _webs(point: Point, replicates: range) -> list[FoodWeb]:
         webs = [kept.get(replicate) or point.web(replicate) for replicate in replicates]
         if (len(kept) + len(webs)) * (webs[0].n_links + 60) < KEPT_LINKS:
             kept.update(zip(replicates, webs, strict=True))
-    if not (point.layers or point.recipe.assembly.relations):
+    if not (point.layers or point.recipe.formulation.relations):
         return webs
     return [point.layers.on(web, point.recipe, point.seed, r) for web, r in zip(webs, replicates, strict=True)]
 

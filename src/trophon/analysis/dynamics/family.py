@@ -11,7 +11,8 @@ import numpy as np
 from trophon.analysis.arguments import require_model
 from trophon.analysis.dynamics.seasons import UNROUND, without_idle_forcing
 from trophon.errors import InputError
-from trophon.models import Model, changed, recipe_of, split_key, varying
+from trophon.inputs.tables import split_key
+from trophon.models import Model, changed, recipe_of, varying
 
 
 def present_value(model: Model, key: str) -> float:
@@ -32,8 +33,8 @@ class Family:
         model = without_idle_forcing(require_model(model), self.keys)
         self.low, self.high = np.array(list(ranges.values())).T
         for key, ends in ranges.items():
-            name, assembly = split_key(key)[0], recipe_of(model).assembly
-            if name in assembly.options or getattr(assembly.parameters.get(name), "flag", False):
+            name, formulation = split_key(key)[0], recipe_of(model).formulation
+            if name in formulation.options or getattr(formulation.parameters.get(name), "flag", False):
                 raise InputError(f"'{key}' is a choice, and cannot vary smoothly. Name a numeric parameter.")
             for end in ends:
                 changed(model, {key: float(end)})  # refuses a value outside the parameter's own range

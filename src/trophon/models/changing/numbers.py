@@ -27,12 +27,12 @@ def opened(recipe: Recipe, names: Collection[str]) -> Recipe:
             changed[name] = twin = copy.copy(value)
             twin.entries = {"": math.nan}  # that there are any keeps the parameter in the compiled equations
             if is_listed:
-                twin.base = _beyond_the_list(value, recipe.assembly.defaults[name])
+                twin.base = _beyond_the_list(value, recipe.formulation.defaults[name])
     if not changed:
         return recipe
     found = copy.copy(recipe)
     found.values = recipe.values | changed
-    found.variant = recipe.assembly.variant(found.values, recipe.free, recipe.timeline)
+    found.variant = recipe.formulation.variant(found.values, recipe.free, recipe.timeline)
     return found
 
 

@@ -24,7 +24,7 @@ def check_for_rules(model: Model) -> None:
                 f"{event.key} adds to a density, or sets one, and so could bring in a species unknown to the rule "
                 "that changes the web. Use multiply, or let a rule in [assembly] introduce the species."
             )
-    if relations := model._recipe.assembly.relations:
+    if relations := model._recipe.formulation.relations:
         has_traits = any(state.per not in (WEB, SPECIES, LINK) for state in dynamics.system.states)
         if has_traits or len(Supplies(dynamics.system)(dynamics.setting)):
             raise InputError(
@@ -36,7 +36,7 @@ def check_for_rules(model: Model) -> None:
 def check_for_new(model: Model, changing: Collection[Domain]) -> None:
     """For a rule that makes links, or species too."""
     recipe = model._recipe
-    if relations := recipe.assembly.relations:
+    if relations := recipe.formulation.relations:
         raise InputError(
             f"No rule can make links or species in a model with relations ({listed(relations)}), since their pairs "
             'were chosen for the first web. Remove them, or use the assembly rule "invasion".'

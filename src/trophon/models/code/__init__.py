@@ -1,1 +1,1 @@
-"""Users' own code: finding it, calling it, and telling whether it has changed."""
+"""Users' own code: finding it, calling it, telling whether it has changed, and sending it to workers."""

@@ -45,7 +45,7 @@ class Layers:
 
     def on(self, web: FoodWeb, recipe: Recipe, seed: int, replicate: int) -> FoodWeb:
         """A web that comes from another model keeps the relations and patches that these tables do not replace."""
-        declared = recipe.assembly.relations
+        declared = recipe.formulation.relations
         if not (declared or self):
             return web
         streams, local = partial(stream, seed, replicate), local_web(web)
@@ -112,12 +112,12 @@ def _nested(relations: object) -> dict[str, Any]:
 def check_use(cases: Iterable[tuple[Layers, Recipe, FoodWeb]], *, quietly: bool = False) -> None:
     """Each table must act in one of these models at least: a sweep may well leave its part out at some points."""
     cases = list(cases)
-    used = dict.fromkeys(name for _, recipe, _ in cases for name in recipe.assembly.relations)
+    used = dict.fromkeys(name for _, recipe, _ in cases for name in recipe.formulation.relations)
     random = dict.fromkeys(name for _, recipe, _ in cases for name, value in recipe.values.items() if value.is_random)
     notes = []
     for layers, recipe, web in cases:
         for name in (name for name in layers.relations if name not in used):
-            declared = (getattr(type(part), name, None) for part in recipe.assembly.parts)
+            declared = (getattr(type(part), name, None) for part in recipe.formulation.parts)
             if any(isinstance(relation, Relation) for relation in declared):
                 raise InputError(
                     f"relations.{name} has nothing to act on, since {recipe.preset.name} lacks the rate that it "
@@ -141,7 +141,7 @@ def check_use(cases: Iterable[tuple[Layers, Recipe, FoodWeb]], *, quietly: bool 
 
 
 def _reads_links(recipe: Recipe) -> bool:
-    return any(expr.per == LINK for expr in walk(e.derivative for e in recipe.assembly.system.equations))
+    return any(expr.per == LINK for expr in walk(e.derivative for e in recipe.formulation.system.equations))
 
 
 def _idle_links(recipe: Recipe, web: FoodWeb) -> list[str]:

@@ -18,7 +18,7 @@ from trophon.equations.leaves import Leaf
 from trophon.errors import InputError
 from trophon.language.part import Part, Preset
 from trophon.models.code.content import is_users
-from trophon.models.formulation import LOCK, Assembly
+from trophon.models.formulation import LOCK, Formulation
 from trophon.models.sharing import restored
 
 
@@ -51,7 +51,9 @@ class _Pickler(cloudpickle.Pickler):
             return _named, _shared()[id(thing)]
         if type(thing) is Expr:
             return node, (thing.op, thing.per, thing.args, thing.data)
-        if isinstance(thing, Assembly):  # with its nodes first, leaves up, so that a long sum needs no deep recursion
+        if isinstance(
+            thing, Formulation
+        ):  # with its nodes first, leaves up, so that a long sum needs no deep recursion
             return restored, (thing.system.nodes(), vars(thing) | {"_variants": {}})
         if isinstance(thing, FunctionType):
             self._take_along(thing.__module__)
