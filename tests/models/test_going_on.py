@@ -57,3 +57,16 @@ def test_recovery_from_a_press_that_brings_a_state_with_it():
     twin = model.with_parameters({"forcing.cost.size": 1e-14})
     a, b = (simulate(one, t_end=20).state[:3] for one in (model, twin))
     assert distance[20] == pytest.approx(abs(a - b).sum() / (a + b).sum(), rel=1e-3)
+
+
+def test_a_defence_comes_with_the_first_predator_and_goes_with_the_last():
+    def switch(community, rng):
+        community.link("moss", "snail")
+        community.unlink("alga", "snail")
+
+    names, given = ["alga", "moss", "snail", "flea"], {"behaviours": ["general_defence"]}
+    given["parameters"] = {"defence_cost": 0.3, "initial[flea]": 0}  # its loss at time 0 calls the rule
+    run = simulate(Model(PLAIN, FoodWeb(names, ["alga"], ["snail"]), **given), rewiring=switch, t_end=10)
+    born_so = simulate(Model(PLAIN, FoodWeb(names, ["moss"], ["snail"]), **given), t_end=10)
+    assert run.state == pytest.approx(born_so.state, rel=1e-5)
+    assert run.state[4] == 0 < run.state[5]

@@ -149,8 +149,12 @@ class Passage:
         fresh = {WEB: np.zeros(1, bool), SPECIES: self.arrived}
         fresh[LINK] = (self._link_origins < 0) | self.arrived[web.resources] | self.arrived[web.consumers]
         for state in (state for state in new.system.states[1:] if state.name in old.slices):
-            kept = ~fresh[state.per]
-            y[new.slices[state.name]][kept] = last[old.slices[state.name]][self._origins(web, state.per)[kept]]
+            ours, theirs = y[new.slices[state.name]], old.slices[state.name]
+            kept = np.flatnonzero(~fresh[state.per])
+            origins = self._origins(web, state.per)[kept]
+            # A trait that starts at 0 is one that its species lacks, as it does a defence until something eats it.
+            is_same = (ours[kept] <= ZERO) == (self.before.start[theirs][origins] <= ZERO)
+            ours[kept[is_same]] = last[theirs][origins[is_same]]
         for shares in (state for state in new.system.states if isinstance(state, Shares)):
             self._share_out(shares, y, fresh[LINK])
         return y
