@@ -67,6 +67,13 @@ def test_a_press_reaches_every_patch_in_xppaut(tmp_path):
     assert theirs[-1, ::2] == pytest.approx([1 / (1 + np.exp(-4))] * 2, rel=1e-4)
 
 
+def test_xppaut_gets_no_logarithm_that_it_cannot_follow():
+    season = {"parameter": "growth", "kind": "sine", "amplitude": 0.1, "period": 3}
+    with pytest.raises(InputError, match="C@south starts empty"):
+        analysis.to_xppaut(islands({"f": season}, **{"initial[C@south]": 0}), log=True)
+    assert "done" in analysis.to_xppaut(islands({"f": season}, **{"initial[C]": 0}), log=True)
+
+
 def test_a_forcing_cannot_do_what_a_part_refuses():
     def press(parameter, size):
         return {"f": {"parameter": parameter, "kind": "press", "size": size, "start": 5}}

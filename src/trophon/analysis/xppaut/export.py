@@ -7,7 +7,7 @@ from trophon.analysis.arguments import require_model, run_settings
 from trophon.analysis.xppaut import timing
 from trophon.analysis.xppaut.writer import STEPS, Writer, comment
 from trophon.errors import InputError, suggest
-from trophon.models import Model, course_of, freed, recipe_of
+from trophon.models import Model, course_of, dynamics_of, freed, recipe_of, timing_of
 
 
 def to_xppaut(model: Model, *, free: Iterable[str] = (), log: bool = False, **run: Any) -> str:
@@ -29,6 +29,13 @@ def to_xppaut(model: Model, *, free: Iterable[str] = (), log: bool = False, **ru
     course_of(model).check_reach(settings.t_end)
     if log and recipe.variant.system.noises:
         raise InputError("A stochastic term is written for plain densities only. Leave out the log option.")
+    if log and any(timing_of(model)):
+        dynamics, start = dynamics_of(model), model.initial
+        if (filling := dynamics.inward(start) * dynamics.flows(start) > 0).any():
+            raise InputError(
+                f"{model.labels[filling.argmax()]} starts empty and has an inflow, and in a forced model XPPAUT cannot "
+                "follow its logarithm. Leave out the log option, or start it above 0."
+            )
     writer = Writer(freed(model, set(wanted)), wanted, settings.t_end)
     equations = writer.equations(settings, log)
     if unused := [name for name in wanted if name not in {key for key, _ in writer.parameters}]:
