@@ -1,6 +1,6 @@
 """How trophon scales. Run it on an idle machine; peak memory needs Linux.
 
-python benchmarks/scale.py [cores] [starts] [steps] [large] [memory] [dask] [--web FILE]
+python benchmarks/scale.py [cores] [starts] [steps] [large] [stiff] [memory] [dask] [--web FILE]
 """
 
 import argparse
@@ -64,6 +64,17 @@ def large(options):
     print("A large web with adaptive foraging: {:.0f} s, {:.0f} MB".format(*process(table)))
 
 
+def stiff(_):
+    web = trophon.generate_web("cascade", species=2500, link_probability=0.0008, seed=1)
+    model, ends = trophon.Model("mougi2022", web, parameters={"switching_rate": 10}), []
+    trophon.simulate(model, times=[], t_end=1e-3)
+    for solver in ("auto", "explicit"):
+        began = time.process_time()
+        ends.append(run := trophon.simulate(model, times=[], solver=solver))
+        print(f"{len(run.state):,} states, {solver}: {time.process_time() - began:.1f} s, {run.steps:,} steps")
+    print(f"They end within {np.abs(ends[0].state - ends[1].state).max():.0e} of each other")
+
+
 def memory(_):
     for runs in (100_000, 1_000_000):
         seconds, peak = process(study("kondoh2007", runs) | {"run": {"t_end": 1}}, "--workers", "1")
@@ -81,7 +92,7 @@ def dask(_):
 
 
 if __name__ == "__main__":
-    every = {test.__name__: test for test in (cores, starts, steps, large, memory, dask)}
+    every = {test.__name__: test for test in (cores, starts, steps, large, stiff, memory, dask)}
     parser = argparse.ArgumentParser()
     parser.add_argument("names", nargs="*", help=f"any of {', '.join(every)}; by default all")
     parser.add_argument("--web", type=Path, help="a file to use as the large web")
