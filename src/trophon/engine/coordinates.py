@@ -31,7 +31,8 @@ class Coordinates:
         self.switches = list(map(self.read, dict.fromkeys(in_rates + reported)))
         self.angles = list(map(self.read, angles([*terms, *system.outputs.values()], in_rates + reported)))
         self.sudden_outputs = len(self.switches) > len(in_rates)
-        self.switches_may_turn = any(type(e) is State or (e.op == "less" and e.dynamic) for e in system.nodes())
+        self.has_signed = any(type(e) is State for e in system.nodes())
+        self.switches_may_turn = self.has_signed or any(e.op == "less" and e.dynamic for e in system.nodes())
 
     def _bounded(self, equation: Equation) -> Expr:
         y = maximum(self._y[equation.state], 0)

@@ -55,16 +55,22 @@ class Kernel:
         }
         self._allot()
         self._libraries: dict[Form, Library] = {}
-        self._flags = {name: getattr(coordinates, name) for name in ("switches_may_turn", "sudden_outputs")}
-        self._flags["angles"] = len(coordinates.angles)
         self._pruning = Pruning(system, [*outputs.values(), *amplitudes])
-        self._species_may_go = self._pruning.species_may_go()
+        self._fields = {  # of the plan
+            "states": len(self.states),
+            "angles": len(coordinates.angles),
+            "has_signed": coordinates.has_signed,
+            "switches_may_turn": coordinates.switches_may_turn,
+            "sudden_outputs": coordinates.sudden_outputs,
+            "forget_species": self._pruning.species_may_go(),
+            "freeze_the_dead": not self._pruning.dead_are_read,
+        }
         self.tables, self.supplies = self._describe(blocks), Supplies(system)
 
     @cached_property
     def may_be_single(self) -> bool:
         """Not with time, noise, a wave, a signed state, a pool, an inflow of individuals, or an extreme constant."""
-        if self.system.noises or self._flags["angles"]:
+        if self.system.noises or self._fields["angles"]:
             return False
         for e in self.system.equations:
             if type(e.state) is State or (isinstance(e.state, Positive) and not e.is_open.equals(0)):
@@ -77,10 +83,8 @@ class Kernel:
         plan = arena.records(records.Plan, 1)
         for name, table in self.tables.items():
             plan[name] = arena.view(table)
-        plan["states"], plan["forget_species"] = len(self.states), self._species_may_go
-        for name, value in self._flags.items():
+        for name, value in self._fields.items():
             plan[name] = value
-        plan["freeze_the_dead"] = not self._pruning.dead_are_read
         return plan
 
     def function(self, arena: Arena, form: Form) -> int:

@@ -1,5 +1,6 @@
 """Finds, in the equations, the quantities that change sign where a rate may do something sudden."""
 
+from trophon.equations.calculus import differentiator
 from trophon.equations.domains import WEB
 from trophon.equations.elementary import cos, sin
 from trophon.equations.expression import Expr, expression, walk, where
@@ -11,7 +12,7 @@ from trophon.equations.signals import WAVES
 TIE = 1e-11  # two sides of a comparison that are this close, relative to their size, have met
 SHOULDER = 4  # within this of its centre, a logistic or an exponential is seen to rise
 SHARP = ("less", "exp", "logistic", "pow")
-STEEP = 8  # a higher power of a wave is a train of pulses
+STEEP = 8  # a higher power of a hump is a pulse, and of a wave a train of them
 DEEP = 100  # so is the inverse of a wave that ranges over more than this factor
 CREST = 1e-3  # radians, within which a wave is at its crest
 
@@ -55,11 +56,14 @@ def angles(terms: list[Expr], switches: list[Expr]) -> list[Expr]:
 
 
 def _crests(expr: Expr) -> list[Expr]:
-    """The slopes of the waves that a high power, or a denominator such as 1.001 - sin(t), turns into pulses."""
+    """The slopes of what a high power, or a denominator such as 1.001 - sin(t), turns into pulses."""
     base = expr.args[expr.op == "div"]
     waves = [e for e in walk([base], lambda e: e.op != "sum") if e.op in WAVES and e.dynamic]
     if expr.op == "pow":
         is_steep = abs(expr.args[1]) > STEEP if expr.args[1].per == WEB else 1
+        if not waves and any(type(e) is State for e in walk([base], lambda e: e.op != "sum")):
+            turns = (is_steep * slope for (e, _), slope in differentiator()(base).items() if type(e) is State)
+            return [switch for switch in turns if switch.dynamic]
     elif len(waves) == 1 and not (high := _with(base, waves[0], 1)).dynamic:
         high, low = abs(high), abs(_with(base, waves[0], -1))
         is_steep = (high > DEEP * low) + (low > DEEP * high)

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from trophon import FoodWeb, InputError, InputWarning, Model, simulate
-from trophon.parts import TIME, WEB, Parameter, Part, Preset, cos, maximum, sin
+from trophon.parts import TIME, WEB, Parameter, Part, Preset, cos, exp, maximum, sin
 
 ALONE = FoodWeb(["X"], [], [])
 W = 1e-3  # radians: half the width of a pulse
@@ -36,9 +36,22 @@ def test_every_year_has_its_narrow_season(shape):
             m.per_capita_growth += 0.1 * rate(2 * pi * TIME / 100 - self.phase)
 
     model = Model(Preset("seasons", [Season()], {"initial": 1}), ALONE)
-    for phase in np.linspace(0.4, 1.1, 12):
+    for phase in np.linspace(0.4, 1.1, 100 if shape == "peak" else 12):  # one step in many has too small an estimate
         run = simulate(model.with_parameters({"phase": phase}), t_end=1000, times=[])
         assert np.log(run.state[0]) == pytest.approx(100 * mean, rel=1e-3)
+
+
+@pytest.mark.parametrize("power", [50, 1e5, 1e8])
+def test_a_pulse_made_of_a_high_power_is_felt(power):
+    class Pulse(Part):
+        steepness = Parameter(per=WEB, default=2)
+
+        def equations(self, m):
+            m.per_capita_growth += (TIME / 700 * exp(1 - TIME / 700)) ** self.steepness
+
+    model = Model(Preset("pulse", [Pulse()], {"initial": 1}), ALONE, parameters={"steepness": power})
+    area = 700 * np.sqrt(2 * pi / power) * (1 + 1 / (12 * power))  # Euler's integral, by Stirling's series
+    assert np.log(simulate(model, t_end=5000, times=[], rtol=1e-8).state[0]) == pytest.approx(area, rel=1e-4)
 
 
 @pytest.mark.parametrize("solver", ["auto", "scipy"])

@@ -5,7 +5,7 @@ Hairer, Norsett & Wanner (1993), Solving Ordinary Differential Equations I, 2nd 
 
 from typing import Any
 
-from trophon.engine.machine.arithmetic import WIDTH, combinations, fma, load, store, weighted_sum
+from trophon.engine.machine.arithmetic import WIDTH, combinations, fma, larger, load, size, store, weighted_sum
 from trophon.engine.machine.jit import compiled
 from trophon.engine.machine.records import Floats
 from trophon.engine.solver.frames import error_weight, rates
@@ -14,6 +14,7 @@ from trophon.engine.solver.records import Frame
 STAGES = 12
 STABLE_UP_TO = 6  # step length times decay rate
 SAFETY = 0.72  # bolder steps are rejected so often that they save no time, and they double the error
+FLOOR = 0.3  # in `_with_floor`, which then leaves the steps of an oscillation or a decay as they are
 # fmt: off
 A = (
     (),
@@ -45,6 +46,15 @@ _stage, _slope, _fifth, _third = combinations(A), weighted_sum(B), weighted_sum(
 
 
 @compiled
+def _with_floor(fifth: Any, third: Any, rate: Any) -> Any:
+    """Over a narrow peak in time, one state makes all the error, and its finer estimate is now and then 0 by chance.
+
+    Estimates shrink with their order about as a geometric series does, so the rate and the rough one give it a floor.
+    """
+    return larger(FLOOR * third * third / (rate + size(third) + 1e-300), size(fifth))
+
+
+@compiled
 def explicit_step(frame: Frame, h: Any, slack: Any, out: Floats) -> None:
     """Step from `y` to `out`, each lane by its own `h`."""
     k = frame.k
@@ -53,6 +63,8 @@ def explicit_step(frame: Frame, h: Any, slack: Any, out: Floats) -> None:
         rates(frame, frame.stage, k[s])
     for i in range(0, frame.n, WIDTH):
         end, fifth, third = fma(h, _slope(k, i), load(frame.y, i)), _fifth(k, i), _third(k, i)
+        if frame.has_signed:
+            fifth = _with_floor(fifth, third, size(_slope(k, i)) + size(load(k[0], i)))
         weight = h * error_weight(frame, i, end, slack)
         store(out, i, end)
         store(frame.error, i, fifth * weight)

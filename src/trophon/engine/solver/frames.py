@@ -82,7 +82,7 @@ def make_room(frame: Frame, plan: Plan, pool: Pool) -> None:
         table.width, table.slots = frame.width, plan.domains[d].slots
         table.values = take_floats(pool, (table.size + frame.width) * table.slots)
         table.singles = take_floats(pool, len(table.values) // 2 if plan.single_rates else 0)
-    frame.starts, frame.has_open = take_ints(pool, len(plan.results), 0), False
+    frame.starts, frame.has_open, frame.has_signed = take_ints(pool, len(plan.results), 0), False, plan.has_signed
     frame.blur, length = take_floats(pool, WIDTH), 0
     for r in range(len(plan.results)):
         frame.starts[r] = length

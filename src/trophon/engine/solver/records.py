@@ -84,6 +84,7 @@ class Plan(Record):
     outputs: View[Output]
     noises: View[Noise]
     angles: int  # how many of the last results are no switches, but the arguments of sines and cosines
+    has_signed: bool  # states, such as time
     switches_may_turn: bool  # and so cross 0 twice in a step
     sudden_outputs: bool  # they have switches that no step's error shows
     forget_links: Ints  # when, after the species at each end
@@ -204,6 +205,7 @@ class Frame(Record):
     starts: Ints  # of the states and switches in a vector
     n: int  # where the states end
     has_open: bool
+    has_signed: bool
     blur: Floats  # for each lane: within this of its ceiling, rounding hides an open state's distance from it
     active: Floats  # 1 where a place can change
     ceiling: Floats
