@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from trophon import FoodWeb, Model
+from trophon import FoodWeb, Model, simulate
 from trophon.engine.reference import solve_with_scipy
 from trophon.engine.settings import Request, Settings
 from trophon.engine.solve import solve
@@ -47,3 +47,15 @@ def test_states_jump_and_are_recorded_after_it(solver, copies):
 def test_a_run_can_start_late():
     (solution,) = solved("auto", t_start=1.5)
     assert np.exp(solution.final[A]) == pytest.approx(0.25 * np.exp(-0.75) + 1)
+
+
+@pytest.mark.parametrize("rate", [1e2, 1e6])
+def test_times_just_after_an_event_are_recorded_within_the_tolerance(rate):
+    """One stiff step can pass over the whole of the return to rest."""
+    events = {"cull": {"at": 5000, "multiply": 0.99}}
+    model = Model("rosenzweig_macarthur", FoodWeb(["a"], [], []), parameters={"growth": rate}, events=events)
+    times = 5000 + np.geomspace(0.1, 1e3, 30) / rate
+    run = simulate(model, t_end=1e4, times=times)
+    exact = 1 / (1 + (1 / 0.99 - 1) * np.exp(-rate * (times - 5000)))
+    assert run.trajectory["a"].to_numpy() == pytest.approx(exact, abs=3e-5)
+    assert np.array_equal(run.state, simulate(model, t_end=1e4, times=[]).state)

@@ -152,3 +152,11 @@ def test_the_examples_run(name, monkeypatch):
     study |= {"replicates": 1, "sweep": {}}
     runs = trophon.run(study, report=False, progress=False).runs
     assert runs[study["measures"][:2]].notna().all(axis=None)
+
+
+@pytest.mark.parametrize("share", [0.1, 1e-4, 1e-7])
+def test_a_rare_species_takes_as_long_to_recover_as_a_common_one(share):
+    """Halved, a logistic population is back within 5% of its loss after log(39)."""
+    web, events = trophon.FoodWeb(["common", "rare"], [], []), {"cull": {"at": 50, "multiply": {"rare": 0.5}}}
+    model = trophon.Model("rosenzweig_macarthur", web, parameters={"carrying_capacity": [1, share]}, events=events)
+    assert trophon.analysis.recovery(model, t_end=100).recovery_time == pytest.approx(np.log(39), rel=0.01)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -28,6 +28,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 LEFT = 0.05  # of the greatest distance, within which a web is back
+BLUR = 100  # tolerances: a distance that the solver's error could make
+FINEST = 1e-11  # of the tolerances at which a small distance is measured again
 SAMPLES = 1000  # times, during the disturbances and after them
 NONE = "needs a disturbance within the run: an event, or a forcing of the kind press. Add one."
 
@@ -89,22 +91,31 @@ def response(model: Model, settings: Settings, start: np.ndarray, t_start: float
     onward = np.geomspace(1e-7, 1, 2 * SAMPLES)
     spans = [np.linspace(first, end, SAMPLES), first + (last - first) * onward[::2], last + (end - last) * onward]
     times = np.unique(np.concatenate([edges[-SAMPLES:], *spans]).clip(max=end))
-    densities = []
-    for one in (model, retimed(model, timeline.undisturbed())):
-        run = advance(one, settings, start, times=times, t_start=t_start)
-        if run.failure:
-            raise RunFailed(f"The run {'with' if one is model else 'without'} the disturbance failed: {run.failure}.")
-        densities.append(np.exp(solution_of(run).trajectory[:, : model.web.n_species]))
-    both = (densities[0] + densities[1]).sum(axis=1)
-    distance = np.abs(densities[0] - densities[1]).sum(axis=1) / np.where(both > 0, both, 1)
-    back = _back(times, distance, max(LEFT * distance.max(), 100 * settings.rtol))
+    distance = _distances(model, settings, start, times, t_start)
+    if 0 < (needed := LEFT * distance.max() / BLUR) < settings.rtol and settings.rtol > FINEST:  # it hit rare species
+        settings = replace(settings, precision="full", rtol=max(needed / 2, FINEST), max_steps=10 * settings.max_steps)
+        distance = _distances(model, settings, start, times, t_start)
+    back = _back(times, distance, max(LEFT * distance.max(), BLUR * settings.rtol))
     return Recovery(
         float(1 - distance.max()), max(back - float(last), 0.0) if last < end else math.nan, times, distance
     )
 
 
+def _distances(
+    model: Model, settings: Settings, start: np.ndarray, times: np.ndarray, t_start: float | None
+) -> np.ndarray:
+    densities = []
+    for one in (model, retimed(model, recipe_of(model).timeline.undisturbed())):
+        run = advance(one, settings, start, times=times, t_start=t_start)
+        if run.failure:
+            raise RunFailed(f"The run {'with' if one is model else 'without'} the disturbance failed: {run.failure}.")
+        densities.append(np.exp(solution_of(run).trajectory[:, : model.web.n_species]))
+    both = (densities[0] + densities[1]).sum(axis=1)
+    return np.asarray(np.abs(densities[0] - densities[1]).sum(axis=1) / np.where(both > 0, both, 1))
+
+
 def _back(times: np.ndarray, distance: np.ndarray, near: float) -> float:
-    """When the distance falls to `near` for good. A difference that the solver's error could make is none."""
+    """When the distance falls to `near` for good."""
     if not len(away := np.flatnonzero(distance > near)):
         return 0.0
     if (i := away[-1]) == len(times) - 1:

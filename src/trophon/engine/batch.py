@@ -176,7 +176,7 @@ class Batch:
         self.record["works"] = arena.view(works)
 
         places = 2 * sizes + 8 * WIDTH
-        floats = room * int(2 * places @ tables["domains"]["slots"] + 22 * places[tables["results"]["domain"]].sum())
+        floats = room * int(2 * places @ tables["domains"]["slots"] + 24 * places[tables["results"]["domain"]].sum())
         ints = room * int(16 * places.sum() + 3 * places[tables["blocks"]["over"]].sum() + floats // 8)
         arena.fill_pools(works["pool"], floats, ints)
         side = min(self._lengths.max(), MOST_DENSE) + WIDTH

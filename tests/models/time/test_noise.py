@@ -6,7 +6,7 @@ from scipy import stats
 
 from trophon import FoodWeb, InputError, InputWarning, Model, simulate
 from trophon.models import advance, advance_all, realised, recipe_of, settings_of, solution_of, timing_of
-from trophon.parts import BASAL, Fraction, Parameter, Part, Preset, State, where
+from trophon.parts import BASAL, WEB, Fraction, Parameter, Part, Preset, State, where
 
 DIAMOND = FoodWeb(["R", "C1", "C2", "P"], [0, 0, 1, 2], [1, 2, 3, 3])
 MORTALITIES = ["mortality[C1]", "mortality[C2]"]
@@ -166,3 +166,18 @@ def test_what_noise_cannot_do_is_told():
     with pytest.warns(InputWarning, match="noise_step has no effect"):
         simulate(logistic(1, []), t_end=1, noise_step=0.01)
     assert "sigma_e[i]*xi1[i]" in logistic(1).equations()
+
+
+def test_a_noisy_state_that_is_too_fast_for_the_step_is_told():
+    class Weather(Part):
+        decay, anomaly = Parameter(per=WEB, default=100), State(per=WEB)
+
+        def equations(self, m):
+            m.change(self.anomaly, -self.decay * self.anomaly)
+            m.noise(self.anomaly, 0.4)
+
+    model = Model(Preset("weather", [Weather()]), FoodWeb(["a"], [], []))
+    with pytest.warns(InputWarning, match="rates of up to 1e.02.*0.002 or less"):
+        simulate(model, t_end=1)
+    run = simulate(model, t_end=100, noise_step=0.002, times=np.linspace(1, 100, 2000))
+    assert run.trajectory["anomaly"].var() == pytest.approx(0.4**2 / 200, rel=0.12)

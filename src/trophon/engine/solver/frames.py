@@ -89,10 +89,11 @@ def make_room(frame: Frame, plan: Plan, pool: Pool) -> None:
         length += frame.tables[plan.results[r].domain].size
         if r == plan.states - 1:
             frame.n = length = padded(length)
-    frame.k, more = take_grid(pool, STAGES, length), take_grid(pool, 10, length)
+    frame.k, more = take_grid(pool, STAGES, length), take_grid(pool, 12, length)
     frame.active, frame.ceiling, frame.y, frame.stage = more[0], more[1], more[2], more[3]
     frame.y_next, frame.f_next, frame.side = more[4], more[5], more[6]
     frame.error, frame.rough_error, frame.calm_from = more[7], more[8], more[9]
+    frame.y_kept, frame.f_kept = more[10], more[11]
 
 
 @compiled

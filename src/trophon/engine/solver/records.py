@@ -215,6 +215,8 @@ class Frame(Record):
     y_next: Floats  # the end of the step being tried
     f_next: Floats
     side: Floats  # the end of a step that is only looked at
+    y_kept: Floats  # y and its rates, while several such steps follow each other
+    f_kept: Floats
     error: Floats  # of a step, over the scale of each place
     rough_error: Floats  # a second estimate, of lower order
     calm_from: Floats  # for each switch, the count of accepted steps from which a flip is no longer chatter

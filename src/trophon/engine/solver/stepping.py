@@ -6,12 +6,12 @@ one, and takes over if its error allows. Costs come from counts, never from a cl
 
 import math
 
-from trophon.engine.machine.arithmetic import larger, smaller, splat
+from trophon.engine.machine.arithmetic import copy, larger, smaller, splat
 from trophon.engine.machine.jit import compiled
 from trophon.engine.machine.records import Floats
 from trophon.engine.solver import dop853, kutta, rodas
 from trophon.engine.solver.dop853 import explicit_step
-from trophon.engine.solver.frames import choose_precision, error_norm, slack
+from trophon.engine.solver.frames import choose_precision, error_norm, rates, slack
 from trophon.engine.solver.instability import may_turn_stiff
 from trophon.engine.solver.kutta import rates_at_end, short_step
 from trophon.engine.solver.records import EXPLICIT, MOST_DENSE, SHORT, STIFF, Work
@@ -22,6 +22,7 @@ LIKELY_SHARE, UNLIKELY_SHARE = 0.3, 0.02  # and the other way round, as the expl
 MARGIN = 1.25  # by which the other method must be cheaper
 LANE_GAIN, STIFF_LANE_GAIN = 2.2, 2.0  # how much cheaper a small web's step is side by side
 FIRST_ALONE = 16  # stiff steps of a run. Most runs need few more, and would not repay a new layout of the lanes
+LENIENCE, MOST_PARTS = 10.0, 200  # tolerances that a part of a step may be off by, and the steps that may replace it
 TO_SHORT, FROM_SHORT = 4.0, 40.0  # the error of one short step from kick to kick. Two such steps allow 16
 
 
@@ -42,6 +43,33 @@ def _attempt(w: Work, method: int, h: float, out: Floats) -> float:
 def part_of_step(w: Work, h: float, out: Floats) -> bool:
     """The first `h` of a step that passed. Returns False if it went astray all the same, as it can across a kink."""
     return _attempt(w, w.control.method, h, out) * w.run.rtol < 1
+
+
+@compiled
+def reach_within_step(w: Work, length: float) -> bool:
+    """Leave the state after the first `length` of a step that passed in `side`, if that can be done.
+
+    A stiff step may rightly pass over a fast change, as after an event. A part of it is then too rough, and is divided.
+    """
+    frame, c, h, whole = w.frame, w.control, length, length
+    error = _attempt(w, c.method, h, frame.side)
+    if error < LENIENCE:
+        return True
+    copy(frame.y_kept, frame.y)
+    copy(frame.f_kept, frame.k[0])
+    for _ in range(MOST_PARTS):
+        h = smaller(h * _factor(c.method, error), length)
+        error = _attempt(w, c.method, h, frame.side)
+        if error <= 1:
+            length, c.is_assembled = length - h, False
+            if not length:
+                break
+            copy(frame.y, frame.side)
+            rates(frame, frame.y, frame.k[0])
+    copy(frame.y, frame.y_kept)
+    copy(frame.k[0], frame.f_kept)
+    c.is_assembled = False
+    return not length or part_of_step(w, whole, frame.side)
 
 
 @compiled
@@ -109,16 +137,22 @@ def method_between_kicks(w: Work) -> int:
 
 @compiled
 def growth(w: Work) -> float:
-    """The factor on the step's length that its error asks for. It does not grow straight after a rejection."""
-    c = w.control
-    error = c.error + 1e-12 if c.error < 1e9 else 1e9
-    if c.method == STIFF:
+    """The factor on the step's length. It does not grow straight after a rejection."""
+    factor = _factor(w.control.method, w.control.error)
+    return smaller(factor, 1.0) if w.control.rejected else factor
+
+
+@compiled
+def _factor(method: int, error: float) -> float:
+    """On a step's length, as its error asks for."""
+    error = error + 1e-12 if error < 1e9 else 1e9
+    if method == STIFF:
         factor = rodas.SAFETY / math.pow(error, 1 / rodas.ORDER)
-    elif c.method == SHORT:
+    elif method == SHORT:
         factor = kutta.SAFETY / math.sqrt(math.sqrt(error))
     else:
         factor = dop853.SAFETY / math.sqrt(math.sqrt(math.sqrt(error)))
-    return larger(0.2, smaller(factor, 1.0 if c.rejected else 6.0))
+    return larger(0.2, smaller(factor, 6.0))
 
 
 @compiled

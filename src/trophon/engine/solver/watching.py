@@ -12,7 +12,7 @@ from trophon.engine.machine.records import Floats
 from trophon.engine.solver.extinction import log_density
 from trophon.engine.solver.frames import cell, fill_slots
 from trophon.engine.solver.records import SPECIES, WEB, Moments, Work
-from trophon.engine.solver.stepping import part_of_step
+from trophon.engine.solver.stepping import reach_within_step
 
 GAUSS = math.sqrt(0.15)  # the outer nodes of three-point Gauss-Legendre quadrature lie this far from the middle
 MOST_PIECES = 32  # of a step, in each of which no log density changes by much more than 1.5
@@ -32,7 +32,7 @@ def _state_at(w: Work, time: float, end: float) -> Floats:
     if time <= w.run.t:
         return w.frame.y
     frame = w.frame
-    if not part_of_step(w, time - w.run.t, frame.side):
+    if not reach_within_step(w, time - w.run.t):
         share = (time - w.run.t) / (end - w.run.t)
         for i in range(len(frame.side)):
             frame.side[i] = frame.y[i] + share * (frame.y_next[i] - frame.y[i])

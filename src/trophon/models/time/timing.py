@@ -10,7 +10,7 @@ import numpy as np
 from trophon.engine.settings import Settings, Solution
 from trophon.equations.domains import CONSUMER, LINK
 from trophon.equations.dynamics import Dynamics
-from trophon.equations.leaves import Shares
+from trophon.equations.leaves import DENSITY, Shares
 from trophon.equations.system import ZERO
 from trophon.errors import InputError, listed
 from trophon.models.model import Model, course_of
@@ -137,11 +137,17 @@ def _late(model: Model, end: float) -> Iterator[tuple[str, str | None]]:
 
 
 def _too_coarse(dynamics: Dynamics, step: float) -> str | None:
-    """Judged by each density's per-capita growth at the start, and by how that changes with the densities."""
+    """Judged at the start: by each density's per-capita growth, and by how fast densities and noisy states respond."""
     x, n = dynamics.initial(), dynamics.web.n_species
     with np.errstate(all="ignore"):
         now, more = (dynamics.relative_rates(np.append(x[:n] * share, x[n:]))[:n] for share in (1, 1.001))
     fastest = np.nan_to_num(np.abs([now, (more - now) * 1000])[:, x[:n] > 0]).max(initial=0)
+    for name in {noise.state.name for noise in dynamics.system.noises} - {DENSITY.name}:
+        own, nudge = dynamics.slices[name], np.zeros(len(x))
+        nudge[own] = -1e-6 * np.where(x[own], x[own], -1)  # inward, if it starts at a bound
+        with np.errstate(all="ignore"):
+            slopes = (dynamics.derivative(x + nudge) - dynamics.derivative(x))[own] / nudge[own]
+        fastest = np.nan_to_num(np.abs(slopes)).max(initial=fastest)
     if fastest * step <= MOST_SPAN:
         return None
     return (
