@@ -207,6 +207,12 @@ class _Watch:
         pools = dynamics_of(self.model).open & (y != y[-1]).any(axis=0)
         return ~gone & ((owners < 0) | ~gone[owners] | pools) & ~self.space.fixed
 
+    def _sunk(self) -> np.ndarray:
+        """The species that nothing removed, but that fell below the range of a plain value, and might return."""
+        space, there = self.space, self.history.y > ZERO
+        found = space.open & space.may_rest & there.any(axis=0) & ~there[-1] & (np.arange(space.size) < space.species)
+        return found & (self.flow.settings.extinction == "at_end")
+
     def _depth(self, y: np.ndarray) -> np.ndarray:
         """How many e-folds each entry lies below its typical distance from the nearest bound."""
         return np.where(self.space.fraction, np.abs(y), np.log(self.space.typical) - y)
@@ -217,7 +223,7 @@ class _Watch:
         deep = (space.can_rest | space.open) & (self._depth(track.y) > -np.log(FADED)).all(axis=0)
         last = space.snapped(space.values(track.y[-1]), deep & space.can_rest)
         last = space.emptied(dynamics_of(self.model), last, FADED)
-        gone = _gone(track.y)
+        gone = _gone(track.y) | space.on(space.values(track.y[-1])).dry  # lost with all that could supply it
         if self.flow.period:  # an event may bring it back
             gone &= (_at_bound(track.y)[1:] >= _at_bound(track.y)[:-1]).all(axis=0)
         return (deep & space.near(last, 0)) | gone
@@ -249,7 +255,7 @@ class _Watch:
             close = (np.abs(found - x) <= 2e-3 * space.scale(x)).all()
             if converged and close and not space.filling(dynamics, found).any():
                 root = Root.at(face, dynamics, found)
-                spectrum = root.spectrum.among(moving)
+                spectrum = root.spectrum.among(moving | self._sunk())
                 leading = spectrum.eigenvalues.real.max(initial=-np.inf)
                 circling = (np.abs(spectrum.within.real) <= NEUTRAL) & (np.abs(spectrum.within.imag) > 1e-6)
                 if spectrum.unstable == 0 and not (circling.any() and np.abs(found - x).max() > 1e-9):
@@ -261,13 +267,15 @@ class _Watch:
     def _heteroclinic(self) -> Attractor | None:
         """Look for an entry that keeps returning from near a bound, each time from deeper by a wider margin."""
         space, (times, y, _) = self.space, self.history
-        for entry in np.flatnonzero(space.can_rest & self._moving(y[-20:])):
+        supplied, sunk = space.may_rest & (np.arange(space.size) < space.species), self._sunk()
+        for entry in np.flatnonzero((space.can_rest | supplied) & self._moving(y[-20:]) | sunk):
             for sign in (1, -1) if space.fraction[entry] else (1,):
                 depth = np.log(space.typical[entry]) - sign * y[:, entry]
                 edges = np.flatnonzero(np.diff(np.append(0, depth > -np.log(RARE))))
                 dives = list(zip(edges[::2], edges[1::2], strict=False))  # only those that it came back from
                 deepest = np.array([depth[start:stop].max() for start, stop in dives[-4:]])
-                if len(dives) >= 3 and deepest[-1] > 100 and (np.diff(np.diff(deepest), prepend=0) > 0).all():
+                is_deep = len(dives) >= 3 and 100 < deepest[-1] < -ZERO / 2  # one that was refilled from 0 is not
+                if is_deep and (np.diff(np.diff(deepest), prepend=0) > 0).all():
                     laps = Track(times[dives[-2][0] :], y[dives[-2][0] :], 0)
-                    return self._attractor("heteroclinic-like", laps, self._faded(laps))
+                    return self._attractor("heteroclinic-like", laps, self._faded(laps) & ~sunk)
         return None

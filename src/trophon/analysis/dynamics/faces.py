@@ -62,7 +62,7 @@ class Face:
         """Newton's method, kept inside the face: its last state, and whether that is an equilibrium."""
         space, free, x, cuts = self.space, self.free, (self.x if start is None else start).copy(), 0
         # A plain rate has a root at or below 0, which draws Newton's method. Divided by the entry, it has none.
-        divided = self.mutual & (x > 0)
+        divided, was_close = self.mutual & (x > 0), False
         for _ in range(50):
             residual, scale = self.residual(dynamics, x), space.step(x)[free]
             matrix = self.jacobian(dynamics, x)[:, free]
@@ -88,7 +88,10 @@ class Face:
                 # Near 0, the plain rates of entries that feed each other are small anyway.
                 allowed = 1e-9 * np.where(self.mutual, x / space.scale(x), 1)[free]
                 small = np.abs(residual).max(initial=0) < 1e-9 and (np.abs(residual[: len(allowed)]) <= allowed).all()
-                return x, bool(small and not gone[free].any())
+                # Where rates are steep, even so short a step can remove the residual, so look once more.
+                if small or was_close or not x[divided].all():
+                    return x, bool(small and not gone[free].any())
+                was_close = True
             if (cuts := cuts + 1 if (x != wanted)[gap < 1].any() or size > 3 else 0) == MOST_CUTS:
                 break
         return x, False
@@ -174,7 +177,7 @@ def search(model: Model, space: StateSpace, *, max_faces: int, starts: int) -> l
     if len(late := _late_in_a_run(model, space)):
         found.descend(space.snapped(mean := late.mean(axis=0), space.near(mean, 1e-6)))  # a run may circle one
     if count_faces(space) <= max_faces:
-        for x in late[-starts:]:
+        for x in late[:: -max(1, len(late) // starts)][:starts]:  # far apart, since a run may dwell near one
             found.look(space.snapped(x, space.near(x, 1e-6)))
         random = np.random.default_rng(0)
         for x in _every_face(space):

@@ -237,7 +237,7 @@ class StateSpace:
             inside = self._inside(x)
             factor = np.where(self.can_rest, 1, np.where(self.fraction, x * (1 - x), np.where(self.positive, x, 1)))
             unit = self._factor(inside)[0]
-            with np.errstate(invalid="ignore", over="ignore"):  # at a bound, a rate may have no value
+            with np.errstate(all="ignore"):  # at a bound, a rate may have no value
                 whole = factor * rates / np.where(self.can_rest, 1, unit) + dynamics.flows(inside) / unit
             rates[plain] = whole[plain]
         return rates / self.rate
