@@ -1,7 +1,9 @@
 """Plants and the animals that visit them."""
 
+import math
+
 from trophon.equations.domains import CONSUMER, LINK, RESOURCE
-from trophon.equations.expression import named, total
+from trophon.equations.expression import named, total, where
 from trophon.equations.leaves import Parameter, Positive
 from trophon.equations.system import EMPTY
 from trophon.language.builder import Builder
@@ -24,7 +26,7 @@ class Pollination(Part):
     reward = Positive(initial=BASAL * initial_reward, symbol="R_w", meaning="nectar or other reward on offer")
 
     def equations(self, m: Builder) -> None:
-        X = m.density
+        X, plant = m.density, BASAL * m.living
         m.refuse(~BASAL.of(RESOURCE), "The link {name} does not start at a plant. Each must run from plant to animal.")
         m.growth += BASAL * GROWTH
         m.attack += ATTACK
@@ -34,12 +36,14 @@ class Pollination(Part):
         visits = named("visits", m.attack * effort)
         load = effort * (self.pollen * X).of(RESOURCE)
         purity = named("purity", load / (total(load, CONSUMER) + EMPTY).of(CONSUMER))
-        crowding = BASAL * self.other_crowding * X
+        crowding = plant * self.other_crowding * X
         recruitment = named("recruitment", m.growth * (1 - (total(crowding) - crowding) - self.own_crowding * X))
         pollinated = recruitment * self.seeds * total(purity * visits * X.of(CONSUMER), RESOURCE)
         fed = total(m.efficiency * self.extraction * visits * self.reward.of(RESOURCE), CONSUMER)
         for mode in m.modes:
             mode.produce(mode.growth * pollinated + mode.efficiency * fed)
         taking = self.extraction * visits * X.of(CONSUMER)
-        m.change(self.reward, BASAL * self.reward_supply * X, relative=-self.reward_decay - total(taking, RESOURCE))
+        m.change(self.reward, plant * self.reward_supply * X, relative=-self.reward_decay - total(taking, RESOURCE))
+        m.scale_start(self.reward, m.living)
+        m.report("reward", where(plant, self.reward, math.nan))
         m.report("flow", taking * self.reward.of(RESOURCE))

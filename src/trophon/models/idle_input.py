@@ -27,6 +27,7 @@ from trophon.models.slips import slips
 from trophon.models.states import budgets
 from trophon.models.time.course import Course
 from trophon.models.time.forcing import Forcing, Press
+from trophon.webs.layered import relations_of
 
 Case = tuple[Recipe, Dynamics]
 
@@ -205,6 +206,11 @@ class _Inquiry:
         relations = {leaf.name for leaf in own if isinstance(leaf, Relation)}
         if relations and not names and relations.isdisjoint(self.recipe.formulation.relations):
             return f"has nothing to act on: no equation of this model depends on {' or '.join(sorted(relations))}."
+        pairs = relations_of(self.web)  # weights of 0 are a control that is meant
+        weighted = (
+            name for name in relations & set(pairs) if pairs[name].weights.any() or not len(pairs[name].weights)
+        )
+        names += sorted({f"{name}_strength" for name in weighted} & set(self.recipe.values))
         if names and all((reach := self._reach(name)) and not reach.acts.any() for name in names):
             return f"has nothing to act on: in this web, no value of {' or '.join(names)} makes a difference."
         return None

@@ -24,7 +24,7 @@ from trophon.models.code.loading import Code
 from trophon.models.lifetimes import Schedule
 from trophon.models.model import Model, dynamics_at
 from trophon.models.running import solve_all
-from trophon.models.states import carried_over, start_vector
+from trophon.models.states import carried_over, start_vector, with_fresh_budgets
 from trophon.models.time.timing import check_restart, check_return, check_timing, repeats_events
 from trophon.models.trends import FALLING, RUNAWAY, STEADY, trends
 from trophon.webs import FoodWeb
@@ -287,7 +287,8 @@ def starting_point(model: Model, start: Any) -> tuple[np.ndarray, np.ndarray]:
         start._require_success()
         if start._history and model.web == start._history.web != start.model.web:
             warn("start is a run whose web changed, but this model has the first web. For the last, use run.model.")
-        y = carried_over(dynamics, start.model._dynamics, start._solution.final)
+        source, final = start.model._dynamics, start._solution.final
+        y = carried_over(dynamics, source, with_fresh_budgets(source, final) if start._history else final)
         return dynamics.values(y), y
     x = start_vector(dynamics, start)
     return x, dynamics.start(x)

@@ -110,6 +110,15 @@ def carried_over(dynamics: Dynamics, source: Dynamics, final: np.ndarray) -> np.
     return np.where(dynamics.open, y.clip(ZERO, -ZERO), np.where(np.abs(y) >= -ZERO, np.copysign(np.inf, y), y))
 
 
+def with_fresh_budgets(dynamics: Dynamics, y: np.ndarray) -> np.ndarray:
+    """The end of a run whose web changed. Its rules leave no share for the absent, so some budgets mean nothing."""
+    y, initial = y.copy(), dynamics.start()
+    for _, owner, entries in budgets(dynamics):
+        if y[owner] <= ZERO or (y[entries] <= ZERO).all():
+            y[entries] = initial[entries]
+    return y
+
+
 def _entries(dynamics: Dynamics) -> list[tuple[str, type]]:
     """A coordinate means the same in two models only if the kind of state does too."""
     kinds = [type(state) for state in dynamics.system.states for _ in range(state.per.size(dynamics.web))]

@@ -35,10 +35,10 @@ class Bench:
         if not (isinstance(self.burn_in, int | float | np.number) and 0 <= self.burn_in < math.inf):
             raise InputError(f"burn_in must be a time of 0 or more, not {burn_in!r}.")
         if any(timing := timing_of(model)):
-            self._check_seasons(None if recipe_of(model).timeline.events else timing.period)
+            self._fit_to_seasons(None if recipe_of(model).timeline.events else timing.period)
 
-    def _check_seasons(self, period: float | None) -> None:
-        """Each stage of an experiment begins at time 0."""
+    def _fit_to_seasons(self, period: float | None) -> None:
+        """Each stage of an experiment begins at time 0, and means are over whole periods."""
         if period is None:
             raise InputError(
                 "An experiment cannot be made on a model with noise, events or a forcing that does not repeat. Remove "
@@ -47,6 +47,8 @@ class Bench:
         for name, time in (("t_end", self.settings.t_end), ("burn_in", self.burn_in)):
             if abs(time / period - round(time / period)) > 1e-9:
                 raise InputError(f"{name} must be a whole number of the forcing's periods of {period:g}, not {time:g}.")
+        laps = round(self.settings.t_end / period)
+        self.settings = self.settings.updated(window=math.ceil(self.settings.window * laps * (1 - 1e-9)) / laps)
 
     def groups(self, species: str | Iterable[str]) -> dict[str, list[int]]:
         """For each name, its populations: several, if there are patches."""

@@ -4,6 +4,7 @@ from collections.abc import Collection
 
 from trophon.engine.supplies import Supplies
 from trophon.equations.domains import LINK, SPECIES, WEB, Domain
+from trophon.equations.expression import walk
 from trophon.errors import InputError, listed
 from trophon.models.model import Model
 from trophon.models.time.forcing import Noise
@@ -31,6 +32,18 @@ def check_for_rules(model: Model) -> None:
                 f"rewiring and assembly cannot go with a relation that has traits or moves biomass "
                 f"({listed(relations)}), since its species cannot come and go one by one. Remove one of them."
             )
+
+
+def check_unforced(model: Model, name: str, rule: str) -> None:
+    """For a rule that would miss the forcing of a parameter that it reads, or of one that this follows."""
+    recipe = model._recipe
+    terms = walk([recipe.variant.resolved[name]] if name in recipe.values else [])
+    read = {name, *(expr.data for expr in terms if expr.op == "parameter")}
+    for forcing in (forcing for forcing in recipe.timeline.forcings if forcing.parameter in read):
+        raise InputError(
+            f"{rule} reads each species' {name} without {forcing.key}, which changes it. Force the rates that follow "
+            "from it instead, or choose another rule."
+        )
 
 
 def check_for_new(model: Model, changing: Collection[Domain]) -> None:

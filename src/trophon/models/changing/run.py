@@ -14,7 +14,9 @@ import numpy as np
 from trophon.engine.settings import Request, Settings, Solution
 from trophon.engine.solver.records import VISIT, Jump
 from trophon.equations.domains import LINK, SPECIES, Domain
+from trophon.equations.dynamics import Dynamics
 from trophon.equations.evaluate import Program
+from trophon.equations.leaves import Positive
 from trophon.equations.system import ZERO
 from trophon.errors import InputError, suggest
 from trophon.language.community import Community, Edits
@@ -30,13 +32,14 @@ from trophon.models.changing.history import (
     Piece,
     as_bits,
 )
-from trophon.models.changing.refusals import check_for_new, check_for_rules
+from trophon.models.changing.refusals import check_for_new, check_for_rules, check_unforced
 from trophon.models.changing.rules import NEEDS, Rule, Rules
 from trophon.models.changing.stage import FACTOR, Passage, Stage, addition, with_new_links
 from trophon.models.changing.totals import Totals
 from trophon.models.formulation import Variant
 from trophon.models.model import Model
 from trophon.models.running import solve_all
+from trophon.models.states import budgets
 from trophon.models.streams import OwnStreams, run_seed
 from trophon.models.values import Value
 
@@ -56,6 +59,15 @@ def follow(runs: Sequence["ChangingRun"], goes_on: bool = False) -> list[Solutio
                 run.go_on(request, solution)
         goes_on = True
     return [run.solution for run in runs if run.solution]
+
+
+def _made_by(dynamics: Dynamics, species: np.ndarray) -> np.ndarray:
+    """The stocks that these species fill, as a plant does its nectar. Others could feed on them in their absence."""
+    found = dynamics.open & dynamics.of_kind(Positive) & np.isin(dynamics.owners, np.flatnonzero(species))
+    found[: len(species)] = False
+    for _, _, entries in budgets(dynamics):
+        found[entries] = False
+    return found
 
 
 class ChangingRun:
@@ -80,6 +92,8 @@ class ChangingRun:
         if rules.assembly:
             self._present = (self.y[: web.n_species] > ZERO) & (web.nonliving | (start is not None))
             self.y[: web.n_species][~self._present & ~web.nonliving] = -np.inf  # an empty pool can still fill
+            if start is None:
+                self.y[_made_by(model._dynamics, ~self._present)] = ZERO
         self.threshold, self.pool, self.names_used = settings.threshold, web.names, set(web.names)
         self.history, self._totals = History(web, self._present.copy()), Totals(model._dynamics.system)
         self._lost_at = np.full(web.n_species, np.nan)
@@ -98,6 +112,8 @@ class ChangingRun:
             check_for_new(self.stage.model, [LINK])
         if rules.rewiring and rules.attack_factor != 1:
             with_new_links(recipe)
+        if rules.rewiring and rules.rewiring.name == "diet_breadth":
+            check_unforced(self.stage.model, MASS.name, "rewiring: diet_breadth")
         for rule in filter(None, (rules.rewiring, rules.assembly)):
             for name in NEEDS.get(rule.name, ()):
                 if not self._has(name):
