@@ -56,7 +56,7 @@ class Kernel:
         self._allot()
         self._libraries: dict[Form, Library] = {}
         self._pruning = Pruning(system, [*outputs.values(), *amplitudes])
-        self._fields = {  # of the plan
+        self._facts = {  # for the plan
             "states": len(self.states),
             "angles": len(coordinates.angles),
             "has_signed": coordinates.has_signed,
@@ -70,7 +70,7 @@ class Kernel:
     @cached_property
     def may_be_single(self) -> bool:
         """Not with time, noise, a wave, a signed state, a pool, an inflow of individuals, or an extreme constant."""
-        if self.system.noises or self._fields["angles"]:
+        if self.system.noises or self._facts["angles"]:
             return False
         for e in self.system.equations:
             if type(e.state) is State or (isinstance(e.state, Positive) and not e.is_open.equals(0)):
@@ -83,7 +83,7 @@ class Kernel:
         plan = arena.records(records.Plan, 1)
         for name, table in self.tables.items():
             plan[name] = arena.view(table)
-        for name, value in self._fields.items():
+        for name, value in self._facts.items():
             plan[name] = value
         return plan
 
