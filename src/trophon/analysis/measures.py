@@ -1,6 +1,7 @@
 """Numbers that describe one run. Those over time cover the last `run.window` of it, and need no trajectory."""
 
 from collections.abc import Callable, Sequence
+from copy import copy
 from functools import cached_property
 from numbers import Real
 from types import NoneType
@@ -224,7 +225,7 @@ class Measures:
 
     def _one(self, name: str, run: _Run) -> float:
         if name in self.own:
-            return np.nan if (value := self.own[name](run.simulation)) is None else value
+            return np.nan if (value := self.own[name](_afresh(run.simulation))) is None else value
         if measure := AT_THE_END.get(name) or OVER_TIME.get(name):
             return measure(run)
         quantity, species = split_key(name)
@@ -239,6 +240,15 @@ class Measures:
         if dynamics_of(model).system.outputs[quantity].per == WEB:  # a nutrient outlasts every species
             return _mean(means[chosen[:: run.web.n_species]])  # one for each patch
         return _mean(means[chosen[alive[chosen]]])  # the dead have no traits
+
+
+def _afresh(simulation: Simulation) -> Simulation:
+    """With tables of its own, so that a measure that edits them in place changes no other."""
+    found = copy(simulation)
+    for name, member in vars(Simulation).items():
+        if isinstance(member, cached_property):
+            vars(found).pop(name, None)
+    return found
 
 
 def starting_size(name: str, model: Model) -> float:

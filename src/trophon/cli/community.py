@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from cyclopts import Parameter
 
 from trophon.cli.shared import model_in, write_plots, write_tables
-from trophon.errors import InputError, printable
+from trophon.errors import InputError, listed, printable, warn
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -82,11 +82,16 @@ def matrix(
     from trophon import analysis
     from trophon.analysis.community.measured import measured_matrix
     from trophon.report.plots import community as plot
-    from trophon.webs.layered import local_web
+    from trophon.webs.layered import local_web, relations_of
 
     if flows and not biomass:
         raise InputError("--flows needs the species' biomasses too. Add --biomass.")
     web = local_web(model_in(study)[0].web)
+    if relations := relations_of(web):
+        warn(
+            f"This matrix is made from the feeding links alone, without the pairs of {listed(relations)}. "
+            "For the stability of the model itself, use trophon equilibria."
+        )
     found, scale = measured_matrix(web, biomass, flows) if biomass else (analysis.web_matrix(web, seed=seed), 1)
     loops = analysis.loop_weights(found, max_length=max_length, scale=scale)
     shuffles = analysis.shuffle_test(found, scale=scale, replicates=replicates, seed=seed)
@@ -161,6 +166,8 @@ def keystone(
         model, keystone=keystone, dominant=dominant, subordinate=subordinate, burn_in=burn_in, **run
     )
     effects = pd.DataFrame({"in_module": [result.in_module], "in_web": [result.in_web]})
+    if empty := list(effects.columns[effects.isna().any()]):
+        warn(f"There is no effect {' or '.join(empty)}, since one of the three species did not survive the burn-in.")
     write_tables(out, keystone=effects, context=result.context)
     write_plots(out, keystone_effect=plot.keystone_effect(result))
     _tell(effects, out)

@@ -287,9 +287,13 @@ def apply(op: str, *terms: Term) -> Expr:
     domains = {arg.per for arg in args} - {WEB}
     if len(domains) > 1:
         first, second = sorted(domain.name for domain in domains)[:2]
+        other = next((name for name in (first, second) if name not in ("link", "species")), None)
+        things, start, end = (
+            ("pairs", f"{other}.source", f"{other}.target") if other else ("links", "RESOURCE", "CONSUMER")
+        )
         raise InputError(
-            f"A value per {first} is combined with a value per {second}. Bring a species' value to its links with "
-            "`.of(RESOURCE)` or `.of(CONSUMER)`, or sum links up with `total(value, by=CONSUMER)`."
+            f"A value per {first} is combined with a value per {second}. Bring a species' value to its {things} with "
+            f"`.of({start})` or `.of({end})`, or sum {things} up with `total(value, by={end})`."
         )
     a, b = args[0], args[-1]
     if op == "where" and (a.op == "constant" or args[1] is b):

@@ -95,7 +95,9 @@ class Community:
 
     def value(self, name: str) -> np.ndarray:
         """A parameter's values, such as "mass" for each species or "attack" for each link."""
-        return self._run.value(name)
+        found = self._run.value(name)
+        found.flags.writeable = False  # a rule that wrote here would change nothing
+        return found
 
     def link(self, resource: str | int, consumer: str | int, **values: Any) -> None:
         """Let a consumer eat a resource. `values` take the place of the model's own on that link."""

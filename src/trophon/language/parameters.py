@@ -9,7 +9,7 @@ from trophon.equations.expression import named, total, where
 from trophon.equations.leaves import Fact, Parameter
 from trophon.errors import InputError
 from trophon.webs import FoodWeb
-from trophon.webs.changed import ChangedWeb, unit_mass
+from trophon.webs.changed import has_changed, unit_mass
 
 N_RESOURCES = named("n_resources", total(1, CONSUMER))
 N_CONSUMERS = named("n_consumers", total(1, RESOURCE))
@@ -57,7 +57,7 @@ def _trophic_levels(web: FoodWeb) -> np.ndarray:
     """A web with masses of its own needs no trophic levels, and may have none."""
     if web.masses is not None:
         return np.ones(web.n_species)
-    return web.levels if isinstance(web, ChangedWeb) and not np.isnan(web.levels).any() else web.trophic_levels()
+    return web.levels if has_changed(web) and not np.isnan(web.levels).any() else web.trophic_levels()
 
 
 OWN_MASS = Fact("own_mass", SPECIES, _relative_masses)

@@ -94,6 +94,11 @@ class Formulation:
         self.namesakes: dict[str, tuple[Parameter, Parameter]] = {}  # that were declared differently
         self.relations: dict[str, list[Relation]] = {}  # two parts may each declare one of the same name
         self._collect(self.system.nodes(), selection.defaults)
+        self.notes += [
+            f"'{name}' is both an option and a parameter, and one value sets both. Rename one."
+            for name in self.options
+            if name in self.parameters
+        ]
         self._variants: dict[tuple[Any, ...], Variant] = {}
 
     def _collect(self, nodes: list[Expr], defaults: Mapping[str, Any]) -> None:

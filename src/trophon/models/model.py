@@ -244,14 +244,15 @@ def varying(model: Model, start: Mapping[str, float]) -> Callable[..., Model]:
     def member(*values: float) -> Model:
         numbers, given = dict(base._dynamics.setting.parameters), dict(base._recipe.given)
         timed = {key: float(value) for key, value in zip(start, values, strict=True) if is_timed(key)}
-        for key, (name, entry), value in zip(start, names, values, strict=True):
+        # An entry by name prevails over the value for all, whichever was named first.
+        for key, (name, entry), value in sorted(zip(start, names, values, strict=True), key=lambda x: bool(x[1][1])):
             if key in timed:
                 continue
             given[key] = value = float(value)
             if entry is None:
                 numbers[name] = value
             else:
-                numbers[name] = numbers[name].copy()
+                numbers[name] = np.full(known[name].parameter.per.size(base.web), numbers[name], float)
                 numbers[name][known[name].governed(base.web, entry)] = value
         recipe = copy.copy(base._recipe)
         recipe.given, recipe.timeline = given, recipe.timeline.varied(timed) if timed else recipe.timeline

@@ -8,6 +8,7 @@ from typing import Any
 
 from trophon.analysis.measures import AT_REST, DISTURBED
 from trophon.errors import short
+from trophon.language.part import Part, is_built_in
 from trophon.models import name_of
 from trophon.report.findings import checked_sample
 from trophon.report.text import counted, failure_reasons, short_key
@@ -18,6 +19,7 @@ from trophon.study.summary import FIRST_LOOK
 from trophon.study.sweep import flattened
 from trophon.study.tasks import is_users_fault
 
+MOST_VALUES = 12
 MOST_WAYS = 6  # in which a web changes, that are spelled out
 _EXPLICIT = "the explicit Runge-Kutta method DOP853 (Hairer et al. 1993)"
 _STIFF = "the Rosenbrock method Rodas5P (Steinebach 2023)"
@@ -90,6 +92,10 @@ def _model(results: Results, points: list[Point]) -> Iterator[str]:
     models = _joined(f"the {p.name} model" + f" ({_cited(p.source)})" * bool(p.source) for p in presets)
     added = [type(part).__name__ for point in points for part in point.recipe.added]
     yield f"We simulated {models}{f', with {_joined(added)} added,' if added else ''} in trophon {_version(results)}."
+    own = (part for p in presets for part in p.parts if isinstance(part, Part) and not is_built_in(part))
+    if names := [type(part).__name__ for part in own]:
+        yield f"Its equations included our own {_joined(names)}."
+    yield from _values(points)
     webs = {id(point.source): point for point in points}.values()
     if len(webs) == 1 and (web := points[0].source.web):
         file = points[0].table["web"].get("file")
@@ -106,14 +112,24 @@ def _model(results: Results, points: list[Point]) -> Iterator[str]:
     yield from list(sentences)[:12]
 
 
+def _values(points: list[Point]) -> Iterator[str]:
+    """What the study set alike at every point. The rest was varied."""
+    first = points[0].recipe.given
+    fixed = [key for key in first if all(point.recipe.given.get(key) == first[key] for point in points)]
+    if shown := [f"{key} = {short(str(first[key]).replace(chr(39), ''), 60)}" for key in fixed[:MOST_VALUES]]:
+        more = f", and {counted(len(fixed) - len(shown), 'further value')}" * (len(fixed) > len(shown))
+        yield f"We set some parameters ourselves ({', '.join(shown)}{more})."
+
+
 def _time(points: list[Point]) -> Iterator[str]:
     """Forcings and events. Where they are swept, the first point of each kind speaks for the others."""
     timelines = [point.recipe.timeline for point in points]
     kinds = {(one.shape, *(event.name for event in one.events)): one for one in timelines[::-1] if one}
     first = list(timelines[0].sentences())
     is_swept = any(list(one.sentences()) != first for one in timelines)
-    for timeline in list(kinds.values())[:3]:
-        yield from ["Forcings and events differed between points; at one, they were as follows."] * is_swept
+    for number, timeline in enumerate(list(kinds.values())[::-1][:3]):
+        opening = "At another," if number else "Forcings and events differed between points; at one,"
+        yield from [f"{opening} they were as follows."] * is_swept
         yield from timeline.sentences()
     if steps := [point.settings.step_of_noise for point in points if point.recipe.variant.system.noises]:
         yield (
@@ -181,6 +197,8 @@ def _runs(points: list[Point]) -> Iterator[str]:
         values = (getattr(setting, name) for setting in settings)
         return _joined((words[value] if words else value for value in values), "or")
 
+    thresholds = {kind: [one.threshold for one in settings if one.extinction == kind] for kind in _EXTINCTION}
+    fates = [f"{_EXTINCTION[kind]} {_joined(found, 'or')}" for kind, found in thresholds.items() if found]
     length = f"to t = {of('t_end')}"
     if lifetimes := [point.schedule.lifetimes for point in points if point.schedule.lifetimes]:
         scaled = (
@@ -192,8 +210,8 @@ def _runs(points: list[Point]) -> Iterator[str]:
     yield (
         f"The equations were integrated {length}, with a tolerance of {of('rtol')}, by "
         f"{of('solver', _SOLVERS)}. Densities and other positive quantities were integrated as logarithms, and any "
-        f"fractions as logits, so that none could leave its range. A species {of('extinction', _EXTINCTION)} "
-        f"{of('threshold')}."
+        f"fractions as logits, so that none could leave its range. "
+        f"A species {' or, at other points, '.join(fates)}."
     )
 
 
@@ -214,6 +232,10 @@ def _statistics(results: Results) -> Iterator[str]:
         )
     if "synchrony" in study.measures.names:
         yield "Synchrony is that of the species' densities (Loreau & de Mazancourt 2008)."
+    for name in study.measures.own:
+        values = results.runs.loc[~results.runs["failed"], name]
+        some = f"; it had a value in {values.count():,} of {counted(len(values), 'run')}, and means are of those"
+        yield f"The measure {name} came from our own function{some * bool(values.isna().any())}."
     if study.measures.need_averages:
         windows = _joined((f"{100 * point.settings.window:g}%" for point in study.points), "or")
         yield f"Measures over time cover the last {windows} of each run."

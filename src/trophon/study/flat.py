@@ -10,7 +10,7 @@ from trophon.errors import InputError, listed, warn
 from trophon.inputs.tables import is_by_name, warn_of_twice
 from trophon.models import dynamics_of, is_hidden
 from trophon.study.point import Point
-from trophon.study.sweep import at_point
+from trophon.study.sweep import NESTED, at_point
 
 SAMPLED = 20  # settings of the other axes at which an axis must be flat
 
@@ -22,6 +22,8 @@ def warn_of_flat(table: Mapping[str, Any], axes: Mapping[str, list[Any]], point_
     for key, values in axes.items():
         if key.startswith("parameters"):
             _warn_of_replaced(table, key, values)
+        elif key.partition(".")[0] in NESTED:
+            _warn_of_dropped(table, key, values)
         random, why = np.random.default_rng(0), None
         if not (rest := [value for value in values if value != values[0]]):
             continue
@@ -55,6 +57,22 @@ def _are_hidden(names: set[str], line: list[dict[str, Any]], point_at: PointAt) 
             cases = [(point.recipe, dynamics_of(point.model(0))) for point in points]
             return all(is_hidden(cases, name) for name in names)
     return False
+
+
+def _warn_of_dropped(table: Mapping[str, Any], key: str, values: list[Any]) -> None:
+    """As `_warn_of_replaced`, for an event's amounts and a relation's weights."""
+    section = key.partition(".")[0]
+    swept = [at_point(table, {key: value})[section] for value in values[:SAMPLED]]
+    for name, own in table.get(section, {}).items():
+        for field in ("multiply", "add", "set", "weights") if isinstance(own, Mapping) else ():
+            if is_by_name(own.get(field)):
+                named = {entry for one in swept if is_by_name(one[name][field]) for entry in one[name][field]}
+                if lost := [entry for entry in own[field] if entry not in named]:
+                    whole = f"{section}.{name}.{field}"
+                    warn(
+                        f"sweep: '{key}' replaces all of {whole}, so its entries for {listed(lost)} are not used. "
+                        f'To vary one alone, sweep "{whole}.{lost[0]}".'
+                    )
 
 
 def _warn_of_replaced(table: Mapping[str, Any], key: str, values: list[Any]) -> None:

@@ -12,14 +12,14 @@ from typing import Any
 import numpy as np
 
 from trophon.engine.settings import KEYS as RUN_KEYS
-from trophon.errors import InputError, listed, suggest
+from trophon.errors import InputError, listed, suggest, warn
 from trophon.inputs.labels import is_pandas, plain
 from trophon.inputs.text import decode, read_bytes
 from trophon.study.rows import with_records, written_out
 from trophon.study.sensitivity import SENSITIVITY
 from trophon.study.sweep import NESTED, TABLES, WHOLE
 from trophon.webs import FoodWeb
-from trophon.webs.changed import ChangedWeb
+from trophon.webs.changed import first_levels, has_changed
 from trophon.webs.layered import relations_of
 
 KEYS = (*WHOLE, "replicates", "measures", "interval_width", *TABLES, "sweep")
@@ -101,9 +101,15 @@ def _web_table(web: FoodWeb) -> dict[str, Any]:
             "The web has a model's relations or patches, which a study takes only as [relations] and [space]. Give "
             f"those tables, and the web that the model was made from. For its feeding links alone, {fix}."
         )
-    if isinstance(web, ChangedWeb) and (lost := FoodWeb(**table).producers & ~web.producers).any():
+    if has_changed(web) and (lost := FoodWeb(**table).producers & ~web.producers).any():
         raise InputError(
             f"A rule left {listed(web.names[i] for i in lost.nonzero()[0])} with no resource, and a study would take "
             f"them for producers. Leave them out with subweb, or if that is meant, {fix}."
+        )
+    levels = web.levels if has_changed(web) and web.masses is None else None
+    if levels is not None and not np.allclose(levels, first_levels(FoodWeb(**table)), equal_nan=True):
+        warn(
+            "A rule changed this web's trophic levels. A study takes them, and any masses that follow from them, "
+            "from the links as they are now. To keep the masses of the run, give them as parameters.mass."
         )
     return table

@@ -57,10 +57,12 @@ class _Alarm:
         for run in () if self.has_rung else runs.filter(runs["failed"]).to_pylist():
             if is_users_fault(run["failure"]):
                 self.has_rung, point = True, self.store.manifest["points"].index(key)
+                cause = printable(run["failure"])
                 again = command("replay", self.store.folder, "--point", point, "--replicate", run["replicate"])
                 warnings.warn(
-                    f"{printable(run['failure'])}. That run counts as failed and is in no mean, as will any like it, "
-                    f"and the study goes on. To look at it: {again}, or results.replay({point}, {run['replicate']})",
+                    f"{cause}{'.' * (cause[-1] not in '.?')} That run counts as failed and is in no mean, as will any "
+                    "like it, and the study goes on. "
+                    f"To look at it: {again}, or results.replay({point}, {run['replicate']})",
                     stacklevel=1,
                 )
                 return

@@ -159,5 +159,7 @@ def single_model(source: StudySource) -> tuple[Model, Settings]:
             raise InputError(f"This works on one model, but the study has {many}. Remove it.")
         if study.points[0].rules:
             raise InputError("This works on one model, but the study's web changes. Remove [rewiring] and [assembly].")
+    if study.replicates > 1:
+        warn(f"This works on one model: the web and the draws of the first of the {study.replicates:,} replicates.")
     model = study.points[0].model(0)
     return model, in_full(study.points[0].schedule.settings_for(model))

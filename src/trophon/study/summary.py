@@ -30,6 +30,7 @@ def blocks(tables: Iterable[pa.Table]) -> Iterator[pa.Table]:
         yield pa.concat_tables(held)
 
 
+@np.errstate(invalid="ignore")  # a user's measure may be infinite, and its mean then shows that
 def summarise(tables: Iterable[pa.Table], measures: Sequence[str]) -> dict[str, Any]:
     """Failed runs are counted, and are in no mean."""
     row: dict[str, Any] = {"replicates": 0, "failed": 0}

@@ -11,6 +11,7 @@ import numpy as np
 
 from trophon.errors import InputError, suggest
 from trophon.inputs.checks import whole_number
+from trophon.inputs.tables import is_by_name
 from trophon.study.rows import ROWS
 
 MAX_POINTS = 250_000
@@ -58,12 +59,25 @@ def at_point(table: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str, A
     for key, value in sorted(values.items(), key=lambda item: item[0].count(".")):
         section, _, name = key.partition(".")
         if section in NESTED:
-            found[section] = _changed(found[section], name.split(".", 2) if name else [], value, 2)
+            path = name.split(".", 2) if name else []
+            _check_entry(key, found[section], path, value)
+            found[section] = _changed(found[section], path, value, 2)
         elif section in TABLES:
             found[section].update({name: value} if name else value)
         else:
             found[key] = value
     return found
+
+
+def _check_entry(key: str, tables: Mapping[str, Any], path: list[str], value: Any) -> None:
+    """An entry by name cannot join one number for all, or a list, and would silently take its place."""
+    if len(path) < 3 or not isinstance(table := tables.get(path[0]), Mapping):
+        return
+    if is_by_name({path[2]: value}) and not isinstance(table.get(path[1], {}), Mapping):
+        raise InputError(
+            f"sweep: '{key}' is one entry, but {key.removesuffix(f'.{path[2]}')} has no entries by name. "
+            f'Give it as a table, as in {path[1]} = {{ "{path[2]}" = ... }}, with any others that it is for.'
+        )
 
 
 def _changed(table: Any, path: list[str], value: Any, depth: int) -> Any:

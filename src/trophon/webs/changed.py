@@ -1,7 +1,7 @@
 """A web that has changed during a run. Its species keep the nature that they came with."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeGuard
 
 import numpy as np
 
@@ -29,9 +29,14 @@ class ChangedWeb(FoodWeb):
     unit: float
 
 
+def has_changed(web: FoodWeb) -> TypeGuard[ChangedWeb]:
+    """Also when it has since been given relations or patches, and so another class."""
+    return "levels" in vars(web)
+
+
 def first_levels(web: FoodWeb) -> Floats:
     """Each species' trophic level when it joined the web, or NaN if it had no path to a producer."""
-    if isinstance(web, ChangedWeb):
+    if has_changed(web):
         return web.levels
     if not web.unrooted.any():
         return web.trophic_levels()
@@ -43,7 +48,7 @@ def first_levels(web: FoodWeb) -> Floats:
 
 def unit_mass(web: FoodWeb) -> float:
     """The mass of the lightest producer that the web began with."""
-    if isinstance(web, ChangedWeb):
+    if has_changed(web):
         return web.unit
     living = web.producers & ~web.nonliving
     return np.nan if web.masses is None else float(web.masses[living if living.any() else slice(None)].min())

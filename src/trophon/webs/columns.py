@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from trophon.errors import InputError, suggest
+from trophon.errors import InputError, listed, suggest
 from trophon.inputs.labels import Labels, is_pandas
 from trophon.webs.paths import Floats
 from trophon.webs.readers.words import WEIGHT, without_unit, word
@@ -60,4 +60,8 @@ def find_column(columns: Columns, name: str, kind: str) -> Floats:
         if len(found := list(filter(fits, columns))) == 1:
             return columns[found[0]]
     fix = suggest(name, columns) if columns else f"It has no numbers by {kind}: read it from a file that has."
+    if word(name) == "biomass" and "mass" in columns:  # which is near in spelling alone
+        others = [known for known in columns if known != "mass"]
+        fix = "'mass' is that of one body: add a column of numbers times mass."
+        fix += f" Its other columns are {listed(others, 20)}." * bool(others)
     raise InputError(f"The web has no {kind} column '{name}'. {fix}")

@@ -10,6 +10,7 @@ import numpy as np
 
 from trophon.errors import InputError, suggest
 from trophon.inputs.limits import MAX_LINKS, MAX_SPECIES
+from trophon.webs.changed import has_changed
 from trophon.webs.foodweb import FoodWeb
 from trophon.webs.paths import Floats, Indices
 
@@ -97,6 +98,8 @@ def in_patches(local: Layered, patches: Patches) -> Landscape:
     vars(web).update(local=local, patches=patches, relations=relations)
     # In a web that has changed, the links no longer tell who is a producer.
     web.__setstate__({"basal": np.tile(local.basal, copies), "producers": np.tile(local.producers, copies)})
+    if has_changed(first := local):
+        web.__setstate__({"levels": np.tile(first.levels, copies), "unit": first.unit})
     FoodWeb.__init__(
         web,
         web.everywhere(local.names),

@@ -1,17 +1,25 @@
 """A community matrix from CSV tables of field measurements."""
 
+import math
+import re
+from contextlib import suppress
 from pathlib import Path
 
 import pandas as pd
 
 from trophon.analysis.community.matrices import equilibrium_flows, flow_matrix
-from trophon.errors import InputError
+from trophon.errors import InputError, prefixed, short
+from trophon.inputs.text import decode, read_bytes
 from trophon.webs import FoodWeb
+from trophon.webs.readers.tables import Row, plain_table
+from trophon.webs.readers.words import is_missing
 
 
 def measured_matrix(web: FoodWeb, biomass: Path, flows: Path | None = None) -> tuple[pd.DataFrame, pd.Series]:
     """The matrix, with a diagonal of minus each species' mortality, and those mortalities."""
     species = _read(biomass, ["species"], ["biomass", "mortality", "efficiency"])
+    fasting = species.index.isin([name for name, is_basal in zip(web.names, web.basal, strict=True) if is_basal])
+    species.loc[fasting & species["efficiency"].isna(), "efficiency"] = 1  # with no food, it is not used
     if flows is None:
         rates = equilibrium_flows(web, species["biomass"], species["mortality"], efficiency=species["efficiency"])
     else:
@@ -24,14 +32,26 @@ def measured_matrix(web: FoodWeb, biomass: Path, flows: Path | None = None) -> t
 
 
 def _read(path: Path, keys: list[str], numbers: list[str]) -> pd.DataFrame:
-    try:
-        with path.open(encoding="utf-8-sig") as file:
-            table = pd.read_csv(file, dtype=str, keep_default_na=False, skipinitialspace=True, index_col=False)
-        found = table[numbers].astype(float).set_axis(["->".join(key) for key in table[keys].to_numpy()])
-    except (OSError, ValueError, KeyError) as error:
-        raise InputError(
-            f"Cannot read {path}: {error}. It must be a UTF-8 CSV file with the columns {', '.join(keys + numbers)}."
-        ) from None
-    if found.index.has_duplicates:
-        raise InputError(f"{path} has '{found.index[found.index.duplicated()][0]}' twice. Keep one row.")
-    return found
+    """NaN where a number is missing."""
+    with prefixed(f"{path}: "):
+        header, *rows = plain_table(decode(read_bytes(path), warnings=[])) or [Row(1, [])]
+        names = [cell.casefold() for cell in header.cells]
+        if any(names.count(name) != 1 for name in keys + numbers):
+            raise InputError(f"It needs the columns {', '.join(keys + numbers)}, each once.")
+        found = {}
+        for row in rows:
+            if row.width > len(names):
+                raise InputError(f"There are more cells than column names in {row}. Put decimal commas in quotes.")
+            if (key := "->".join(row.at(names.index(name)) for name in keys)) in found:
+                raise InputError(f"It has '{key}' twice. Keep one row.")
+            found[key] = [_number(row.at(names.index(name)), f"The {name} of {key}") for name in numbers]
+    return pd.DataFrame.from_dict(found, orient="index", columns=numbers)
+
+
+def _number(cell: str, what: str) -> float:
+    if is_missing(cell):
+        return math.nan
+    with suppress(ValueError):
+        if not re.fullmatch(r"[1-9]\d{0,2},\d{3}", cell):  # whose comma could mark thousands
+            return float(cell.replace(",", "."))
+    raise InputError(f"{what} is '{short(cell)}'. Write a plain number, with a decimal point.")

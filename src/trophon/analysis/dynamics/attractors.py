@@ -28,6 +28,7 @@ STILL = 1e-7  # the greatest relative change in a forced run that is at rest
 FADED, RARE = 1e-10, 1e-5  # distances from a bound, as shares of an entry's typical size
 WATCH_STEPS, WATCH_SAMPLES = 1500, 4001  # a close look at the motion lasts about so many solver steps
 STRETCH_STEPS = 60  # solver steps between two looks at the twin runs of a Lyapunov exponent
+TRACE, TRACE_LAPS = -200.0, 8  # the logarithm of a density that has no effect, but is followed, and for how long
 WATCH_PERIODS = 32  # of a forcing, at least
 
 
@@ -174,6 +175,8 @@ class _Watch:
             seen = watch._replace(y=close.own(watch.y))
             orbit = stable_cycle(close, seen, active)
             if orbit and self._stay_away(faded, orbit.y[0], orbit.y[-1]):
+                if self._sunk_return(close.usual(orbit.y[0]), orbit.times[-1]):
+                    continue
                 orbit = orbit._replace(y=close.usual(orbit.y))
                 states = self.space.values(orbit.y)[:, ~faded]
                 if flow.period and (np.ptp(states, axis=0) <= STILL * np.abs(states).max(axis=0)).all():
@@ -181,7 +184,7 @@ class _Watch:
                 return self._attractor("cycle", orbit, faded, period=float(orbit.times[-1]), lyapunov=0.0)
             if not orbit and (number >= 3 or number == rounds - 1) and self._oscillates(seen, active):
                 exponent, clear, end = lyapunov(close, seen.y[-1], active, STRETCH_STEPS * step_time)
-                if clear and self._stay_away(faded, y, end):
+                if clear and self._stay_away(faded, y, end) and not self._sunk_return(y, watch.times[-1] / TRACE_LAPS):
                     seen = self._closely(close, end, watch.times[-1])
                     later = seen._replace(y=close.usual(seen.y))
                     if np.array_equal(self._faded(later), faded) and not stable_cycle(close, seen, active):
@@ -212,6 +215,19 @@ class _Watch:
         space, there = self.space, self.history.y > ZERO
         found = space.open & space.may_rest & there.any(axis=0) & ~there[-1] & (np.arange(space.size) < space.species)
         return found & (self.flow.settings.extinction == "at_end")
+
+    def _sunk_return(self, y: np.ndarray, lap: float) -> bool:
+        """Whether a trace of those would grow, once it has had as long again to spread over its patches or stages."""
+        if not (sunk := self._sunk()).any():
+            return False
+        y, gains = np.where(sunk, TRACE, y), []
+        for _ in range(2 * TRACE_LAPS):
+            (y,) = self.flow.after(y[None], self.flow.whole(lap))
+            if (top := y[sunk].max()) <= ZERO:
+                return False
+            gains.append(top - TRACE)
+            y = np.where(sunk & (y > ZERO), y - gains[-1], y)
+        return sum(gains[TRACE_LAPS:]) > 1e-5
 
     def _depth(self, y: np.ndarray) -> np.ndarray:
         """How many e-folds each entry lies below its typical distance from the nearest bound."""

@@ -55,8 +55,8 @@ class UsersFunction:
         finally:
             _running.function = outer
         if not isinstance(found, self.gives):
-            wanted = self.gives[0].__name__
-            raise self.failure(f"{self.name} must return a {wanted}, but returned a {type(found).__name__}")
+            wanted = "nothing" if self.gives[0] is type(None) else f"a {self.gives[0].__name__}"
+            raise self.failure(f"{self.name} must return {wanted}, but returned a {type(found).__name__}")
         return found
 
     def failure(self, words: str, error: BaseException | None = None) -> FunctionFailed:

@@ -114,6 +114,7 @@ def check_use(cases: Iterable[tuple[Layers, Recipe, FoodWeb]], *, quietly: bool 
     cases = list(cases)
     used = dict.fromkeys(name for _, recipe, _ in cases for name in recipe.formulation.relations)
     random = dict.fromkeys(name for _, recipe, _ in cases for name, value in recipe.values.items() if value.is_random)
+    weighed = {name for _, recipe, _ in cases for name in used if f"{name}_strength" in recipe.values}
     notes = []
     for layers, recipe, web in cases:
         for name in (name for name in layers.relations if name not in used):
@@ -131,6 +132,13 @@ def check_use(cases: Iterable[tuple[Layers, Recipe, FoodWeb]], *, quietly: bool 
         if layers.space and ROUTES not in used and len(layers.space.names) > 1:
             keys = [f"space.{key}" for key in (*JOINING, "coordinates") if key in layers.space.table]
             notes += [f'{key} has no effect, since nothing moves. Add behaviours = ["dispersal"].' for key in keys[:1]]
+        for name, pairs in relations_of(web).items():
+            is_given = layers.space if name == ROUTES else name in layers.relations
+            if is_given and name in used and name not in weighed and (pairs.weights != 1).any():
+                notes.append(
+                    f"The weights of {'space' if name == ROUTES else f'relations.{name}'} have no effect, since no "
+                    f"equation reads them. In the part, multiply by {'ROUTE' if name == ROUTES else name}.weight."
+                )
         if layers.relations and (lost := _idle_links(recipe, local_web(web))):
             notes.append(
                 f"No equation of {recipe.preset.name} reads feeding links, and its relations do not join "

@@ -17,11 +17,13 @@ from trophon.inputs.checks import text
 from trophon.inputs.text import decode, read_bytes, unpacked
 from trophon.models.code.loading import Code
 from trophon.webs.readers.tables import HEADER_DEPTH, Table, plain_table
+from trophon.webs.readers.words import is_code_for_missing
 from trophon.webs.readers.workbooks import XLS, XLSX, workbook_tables
 
 MOST_VALUES = 1_000_000
 MISSING = ("", "na", "nan", "n/a", "#n/a", "null", "none", "-", ".")
 TIME_WORDS = ("time", "t", "date", "datetime", "timestamp", "day", "days", "week", "month", "year")
+FINER_WORDS = ("doy", "hour", "hr", "minute")  # which often stand beside a year or a day
 DAY = 86_400  # seconds
 DATE = re.compile(r"(\d{1,4})[-/.](\d{1,2})[-/.](\d{1,4})(?:[ T](\d{1,2})(:.*))?|(\d{4})-(\d\d)")
 PACKED_DATE = re.compile(
@@ -95,13 +97,21 @@ def _from_file(key: str, content: str, column: str | None, time_column: str | No
         return folded.index(name.casefold())
 
     others = [i for i, name in enumerate(names) if name and not (column and i == place(column))]
-    likely = [i for word in TIME_WORDS for i in others if re.split(r"[\W_]", folded[i])[0] == word] or others
-    if not likely:
+    timely = [i for word in TIME_WORDS for i in others if re.split(r"[\W_]", folded[i])[0] == word]
+    if not (likely := timely or others):
         raise InputError("It needs a column of times beside the values.")
     when = [place(time_column)] if time_column else _time_columns(likely, folded, body)
     if column is None and len(others := [i for i in others if i not in when]) != 1:
         raise InputError(f"Say which `column` holds the values. {suggest('', (names[i] for i in others))}")
     what = place(column) if column else others[0]
+    sample = body[0].at(when[-1]) if body else ""
+    is_guess = not (timely or DATE.fullmatch(sample) or PACKED_DATE.fullmatch(sample))
+    spare = [i for i in others if i not in (*when, what) and (is_guess or folded[i] in FINER_WORDS)]
+    if spare and not time_column and not CLOCK.search(sample):
+        warn(
+            f"{key}: the times are taken from {listed(repr(names[i]) for i in when)}, without "
+            f"{listed(repr(names[i]) for i in spare)}. Give time_column, with the whole time in that column."
+        )
     for row in body:
         if row.width > len(rows[first].cells):
             raise InputError(f"There are more cells than column names in {row}. Put decimal commas in quotes.")
@@ -127,7 +137,9 @@ def _time_columns(likely: list[int], names: list[str], body: Table) -> list[int]
 def _series(key: str, cells: Sequence[Any], values: Sequence[Any], origin: str) -> Measured:
     if len(cells) > MOST_VALUES:
         raise InputError(f"{len(cells):,} values is past the limit of {MOST_VALUES:,}. Use means over longer times.")
-    numbers = _numbers(key, values, "value")
+    numbers = _numbers(
+        key, [None if is_code_for_missing(str(x).replace("\u2212", "-")) else x for x in values], "value"
+    )
     kept, gaps = np.flatnonzero(~np.isnan(numbers)), np.flatnonzero(np.isnan(numbers))
     if len(kept) < 2:
         raise InputError("A series needs at least two values.")

@@ -177,7 +177,12 @@ def is_zero(number: str) -> bool:
 
 
 def is_missing(cell: str) -> bool:
-    return cell.casefold() in MISSING or (cell.startswith("-999") and bool(re.fullmatch(r"-9+(?:[.,]0*)?", cell)))
+    return cell.casefold() in MISSING or is_code_for_missing(cell)
+
+
+def is_code_for_missing(cell: str) -> bool:
+    """-999, -9999.0, -999.9 and the like."""
+    return cell.startswith("-999") and bool(re.fullmatch(r"-9+(?:[.,]9*0*)?", cell))
 
 
 def is_measurement(header: str) -> bool:
