@@ -31,7 +31,7 @@ LEFT = 0.05  # of the greatest distance, within which a web is back
 BLUR = 100  # tolerances: a distance that the solver's error could make
 FINEST = 1e-11  # of the tolerances at which a small distance is measured again
 SAMPLES = 1000  # times, during the disturbances and after them
-NONE = "needs a disturbance within the run: an event, or a forcing of the kind press. Add one."
+NEEDS_DISTURBANCE = "needs a disturbance within the run: an event, or a forcing of the kind press. Add one."
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ def recovery(model: Model, *, start: Any = None, **run: Any) -> Recovery:
     x, y = starting_point(require_model(model), start)
     settings = in_full(Schedule.of(recipe_of(model).settings, run).settings_for(model, x))
     if (found := response(model, settings, y, restart_time(model, start))) is None:
-        raise InputError(f"recovery {NONE}")
+        raise InputError(f"recovery {NEEDS_DISTURBANCE}")
     for message in filter(None, check_timing(model, settings).values()):
         warn(message)
     return found
@@ -96,9 +96,8 @@ def response(model: Model, settings: Settings, start: np.ndarray, t_start: float
         settings = replace(settings, precision="full", rtol=max(needed / 2, FINEST), max_steps=10 * settings.max_steps)
         distance = _distances(model, settings, start, times, t_start)
     back = _back(times, distance, max(LEFT * distance.max(), BLUR * settings.rtol))
-    return Recovery(
-        float(1 - distance.max()), max(back - float(last), 0.0) if last < end else math.nan, times, distance
-    )
+    recovery_time = max(back - float(last), 0.0) if last < end else math.nan
+    return Recovery(float(1 - distance.max()), recovery_time, times, distance)
 
 
 def _distances(

@@ -8,7 +8,7 @@ from types import NoneType
 
 import numpy as np
 
-from trophon.analysis.disturbance import NONE, Recovery, is_disturbed, response
+from trophon.analysis.disturbance import NEEDS_DISTURBANCE, Recovery, is_disturbed, response
 from trophon.analysis.dynamics.survivors import Stability, local_stability
 from trophon.equations.domains import SPECIES, WEB
 from trophon.errors import InputError, RunFailed, suggest, warn
@@ -183,7 +183,7 @@ class Measures:
         reported = {name: output.per for name, output in outputs if output.per in (WEB, SPECIES)}
         for name in (name for name in self.names if name not in self.own):
             if name in DISTURBED and not any(map(is_disturbed, models)):
-                raise InputError(f"measures: '{name}' {NONE}")
+                raise InputError(f"measures: '{name}' {NEEDS_DISTURBANCE}")
             if name in AT_REST and all(any(timing_of(model)) for model in models):
                 warn(f"measures: '{name}' will be empty: a model with forcing, events or noise has no equilibrium.")
             quantity, species = split_key(name)

@@ -28,7 +28,7 @@ STILL = 1e-7  # the greatest relative change in a forced run that is at rest
 FADED, RARE = 1e-10, 1e-5  # distances from a bound, as shares of an entry's typical size
 WATCH_STEPS, WATCH_SAMPLES = 1500, 4001  # a close look at the motion lasts about so many solver steps
 STRETCH_STEPS = 60  # solver steps between two looks at the twin runs of a Lyapunov exponent
-TRACE, TRACE_LAPS = -200.0, 8  # the logarithm of a density that has no effect, but is followed, and for how long
+LOG_TRACE, TRACE_LAPS = -200.0, 8  # of a density that has no effect, but is followed; and for how long
 WATCH_PERIODS = 32  # of a forcing, at least
 
 
@@ -220,12 +220,12 @@ class _Watch:
         """Whether a trace of those would grow, once it has had as long again to spread over its patches or stages."""
         if not (sunk := self._sunk()).any():
             return False
-        y, gains = np.where(sunk, TRACE, y), []
+        y, gains = np.where(sunk, LOG_TRACE, y), []
         for _ in range(2 * TRACE_LAPS):
             (y,) = self.flow.after(y[None], self.flow.whole(lap))
             if (top := y[sunk].max()) <= ZERO:
                 return False
-            gains.append(top - TRACE)
+            gains.append(top - LOG_TRACE)
             y = np.where(sunk & (y > ZERO), y - gains[-1], y)
         return sum(gains[TRACE_LAPS:]) > 1e-5
 
