@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from trophon.analysis.arguments import worker_count
-from trophon.errors import InputError
+from trophon.errors import KEPT, InputError
 from trophon.report import findings
 from trophon.report.check import Check
 from trophon.report.page import write_report
@@ -134,9 +134,7 @@ def _ending_on_sigterm() -> Iterator[None]:
     try:
         yield
     except _Terminated:
-        print(
-            "trophon: terminated. Finished runs are kept: repeat the command to carry on.", file=sys.stderr, flush=True
-        )
+        print(f"trophon: terminated. {KEPT}", file=sys.stderr, flush=True)
         os._exit(128 + signal.SIGTERM)  # a thread inside a long run cannot be interrupted
     finally:
         signal.signal(signal.SIGTERM, signal.SIG_DFL)

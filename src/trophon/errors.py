@@ -9,6 +9,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
 
+KEPT = "Finished runs are kept: repeat the command to carry on."
+
 
 class InputError(ValueError):
     """Input that trophon cannot use. The message names the cause and the fix."""

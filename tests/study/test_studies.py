@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 from cli.commands import STUDY, exit_code, start, write_study
 from scipy import stats
@@ -44,6 +45,14 @@ def test_a_quantity_of_the_whole_web_has_no_entry_for_a_species():
     patches = {"space": {"patches": 2}, "parameters": {"carrying_capacity[@p2]": 2}, "measures": measures}
     whole, added = trophon.run(CHAIN | patches).runs.loc[0, measures]
     assert whole == pytest.approx(added)
+
+
+def test_intervals_of_shares_are_honest_at_their_ends():
+    runs = pa.table({"failed": [False] * 3, "recovered": [1.0] * 3, "local_survival": [1, 1, 0.5]})
+    row = summary.summarise([runs], ["recovered", "local_survival"])
+    wilson = stats.binomtest(3, 3).proportion_ci(method="wilson")
+    assert (row["recovered_low"], row["recovered_high"]) == pytest.approx(wilson)
+    assert row["local_survival_high"] == 1
 
 
 def test_blocks_add_up_to_the_whole(monkeypatch):

@@ -13,7 +13,7 @@ from cyclopts import App, CycloptsError, Parameter
 
 from trophon import __version__
 from trophon.cli import community, dynamics, models, new, reproduce, studies, web
-from trophon.errors import InputError, RunFailed, printable
+from trophon.errors import KEPT, InputError, RunFailed, printable
 
 app = App(
     name="trophon",
@@ -61,9 +61,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         except BrokenPipeError:  # as in `trophon models | head`
             os._exit(141)
         except KeyboardInterrupt:
-            print(
-                "trophon: stopped. Finished runs are kept: repeat the command to carry on.", file=sys.stderr, flush=True
-            )
+            print(f"trophon: stopped. {KEPT}", file=sys.stderr, flush=True)
             os._exit(130)  # a thread inside a long run cannot be interrupted
 
 

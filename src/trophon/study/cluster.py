@@ -8,13 +8,11 @@ from contextlib import ExitStack, contextmanager
 from functools import cache
 from typing import Any
 
-from trophon.errors import InputError, RunFailed, printable
+from trophon.errors import KEPT, InputError, RunFailed, printable
 from trophon.study.identity import release
 from trophon.study.spec import Study
 from trophon.study.tasks import run_remotely
 from trophon.study.workers import Workers
-
-KEPT = "Finished runs are kept: repeat the command to carry on."
 
 
 @contextmanager

@@ -11,7 +11,8 @@ from trophon.study.store import Store
 
 Z = 1.959963984540054
 BLOCK = 16_384
-YES_OR_NO = ("persistence", "fluctuating", "stable")
+YES_OR_NO = ("persistence", "fluctuating", "stable", "recovered")
+SHARES_OF_SPECIES = ("survival", "local_survival", "basal_share")
 FIRST_LOOK = 100  # runs before an interval is trusted to stop a point
 
 
@@ -49,7 +50,7 @@ def summarise(tables: Iterable[pa.Table], measures: Sequence[str]) -> dict[str, 
             row[name] = mean
             continue
         low, high = wilson(mean, n) if name in YES_OR_NO else student(mean, squares, n)
-        if name == "survival":
+        if name in SHARES_OF_SPECIES:
             low, high = np.clip([low, high], 0, 1)
         row |= {name: mean, f"{name}_low": low, f"{name}_high": high}
     return row

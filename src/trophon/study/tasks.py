@@ -19,7 +19,7 @@ import pyarrow as pa
 from trophon.analysis.measures import UNSETTLED, Measures
 from trophon.equations.evaluate import Setting
 from trophon.equations.joined import Apart
-from trophon.errors import InputError
+from trophon.errors import KEPT, InputError
 from trophon.models import (
     SAMPLES,
     Cohort,
@@ -184,7 +184,7 @@ def _failed(replicate: int, error: FunctionFailed, measures: Measures) -> tuple[
     if isinstance(error.__cause__, OSError | ImportError | MemoryError):
         raise InputError(
             f"{error}, in replicate {replicate}. Put that file or module where the run is made, on each worker too, "
-            "or free some memory. Finished runs are kept: repeat the command to carry on."
+            f"or free some memory. {KEPT}"
         ) from error.__cause__
     return replicate, True, str(error), 0, *[np.nan] * len(measures.names), None
 

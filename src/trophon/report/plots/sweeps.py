@@ -14,13 +14,13 @@ from trophon.report.plots import marks
 from trophon.report.plots.marks import label, title_of
 from trophon.report.plots.samples import against_each
 from trophon.study.results import Results, linked_keys
-from trophon.study.summary import YES_OR_NO
+from trophon.study.summary import SHARES_OF_SPECIES, YES_OR_NO
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MOST_CURVES, MOST_NAMED_CURVES, MOST_PANELS = 6, 16, 36
-SHARES = (*YES_OR_NO, "survival", "local_survival", "basal_share")
+SHARES = (*YES_OR_NO, *SHARES_OF_SPECIES)
 Kind = Literal["curves", "heat"]
 _CROSS: dict[str, Any] = {"marker": "x", "s": 18, "color": "black", "linewidths": 0.9, "label": "runs failed"}
 
