@@ -33,6 +33,7 @@ FRACTIONS, RATES = [0, 0.25, 0.5, 0.75, 1], [0.0025, 0.025, 0.25]
 ADAPTIVE: dict[str, Any] = {"adaptive_fraction": 1, "defence_rate": RATES[-1]}
 EFFICIENCIES, COSTS = [1, 0.95, 0.9, 0.85], [0.1, 0.5, 0.9]
 NAMED_WEBS = [(4, 2), (8, 4), (12, 6), (6, 2), (9, 3), (12, 4)]  # the only sizes in the text, as species and basal
+OURS = 2500  # webs a point, at most, in studies that the paper does not have
 EVERYONE, THRESHOLD = 0, 1e-13  # with a threshold of 0 no species is lost, so every link is counted
 
 
@@ -72,20 +73,22 @@ def adaptation(context: Context, kind: str) -> Results:
 def removal(context: Context, kind: str) -> Results:
     cases = [ADAPTIVE | {"defence_rate": g} for g in (RATES[0], RATES[-1])]
     table = _table(context, kind, sizes(context, kind, 4), cases)
-    return context.study(f"removal_{kind}", table | {"run": {"extinction": "remove"}, "measures": ["persistence"]})
+    return context.study(
+        f"removal_{kind}", table | {"run": {"extinction": "remove"}, "measures": ["persistence"]}, most=OURS
+    )
 
 
 def higher_mortality(context: Context, kind: str) -> Results:
     table = _table(context, kind, sizes(context, kind, 4), [{"adaptive_fraction": 0}], even=True)
     return context.study(
-        f"k5_{kind}_mortality_to_0.1", table | {"parameters": {"mortality": {"uniform": [0.001, 0.1]}}}
+        f"k5_{kind}_mortality_to_0.1", table | {"parameters": {"mortality": {"uniform": [0.001, 0.1]}}}, most=OURS
     )
 
 
 def named_webs(context: Context) -> Results:
     table = _table(context, "two_level", [], [{"adaptive_fraction": 0}], even=True)
     table["sweep"]["web"] = [{"species": n, "basal": basal} for n, basal in NAMED_WEBS]
-    return context.study("k5_named_sizes", table)
+    return context.study("k5_named_sizes", table, most=OURS)
 
 
 def imperfect(context: Context) -> Results:
@@ -104,7 +107,7 @@ def general(context: Context) -> Results:
 def links(context: Context) -> Results:
     table = _table(context, "cascade", small_cascades(context, 4), [ADAPTIVE], even=True)
     table["sweep"]["run.threshold"] = [EVERYONE, THRESHOLD]
-    return context.study("figA1", table | {"measures": ["links", "realised_links", "fluctuating"]}, most=1000)
+    return context.study("figA1", table | {"measures": ["links", "realised_links", "fluctuating"]})
 
 
 def compartments(context: Context) -> Results:
@@ -113,4 +116,4 @@ def compartments(context: Context) -> Results:
     webs += [{"compartments": 3, "between_probability": p} for p in (0, 0.05, 0.2)]
     web = {"generator": "compartmented", "species": 9, "basal": 3}
     sweep = {"web": webs, "web.link_probability": _even_links(context)}
-    return context.study("compartments", {"model": "kondoh2007", "web": web, "sweep": sweep})
+    return context.study("compartments", {"model": "kondoh2007", "web": web, "sweep": sweep}, most=OURS)
