@@ -98,7 +98,7 @@ def _shuffled(decline: float, replicate: int) -> pd.DataFrame:
     loops = analysis.loop_weights(matrix, max_length=LONGEST_LOOP, scale=mortality)
     return loops.reset_index()[["length", "mean_weight", "max_weight"]].assign(
         strengths=_needs_more(needed[["strengths"]], needed[["none"]]),
-        structure=_needs_more(needed[["structure"]], needed[["strengths"]]),
+        structure=_needs_more(needed[["structure"]], needed[["none"]]),
     )
 
 
@@ -126,7 +126,7 @@ def _real(context: Context) -> tuple[dict[str, Sample], pd.DataFrame, pd.Series]
     case = {"matrix": context.web.matrix, "mortality": context.web.mortality}
     table = context.analysis("real_shuffles", _real_shuffles, [case | {"count": fewer(context, 0.25)}])
     needed = {kind: rows["needed"].to_numpy() for kind, rows in table.groupby("shuffle")}
-    worse = {"strengths": needed["strengths"] - needed["none"], "structure": needed["structure"] - needed["strengths"]}
+    worse = {kind: needed[kind] - needed["none"] for kind in ("strengths", "structure")}
     shares = {kind: Sample(pd.Series((np.sign(more) + 1) / 2), yes_or_no=True) for kind, more in worse.items()}
     loops = context.analysis("real_loops", _real_loops, [case]).dropna(subset="mean_weight").set_index("length")
     return shares, loops, table.groupby("shuffle")["needed"].median()
@@ -163,8 +163,8 @@ def deangelis(context: Context) -> Figure:
 
 @PAPER.figure(
     """The real web, if one is given, and generated webs with a biomass pyramid or none. (a) The chance that a shuffle
-    needs more self-regulation: of strengths, against the web itself; of structure, against shuffled strengths. (b)
-    The mean weight of the loops of each length, over that of loops of three."""
+    needs more self-regulation than the web itself. (b) The mean weight of the loops of each length, over that of loops
+    of three."""
 )
 def shuffles(context: Context) -> Figure:
     figure, ((left, right),) = panels(1, 2, sharey=False)
@@ -219,10 +219,10 @@ def d5(context: Context) -> Finding:
 @PAPER.claim(
     "Real webs are more stable than those with shuffled structure or strengths, and their long loops weigh less.",
     where="Section 3.5",
-    rule="""In the web given as --web, over half of the shuffles of strengths need more self-regulation than the web,
-    and over half of those of structure need more than those of strengths. Loops of five weigh less than loops of three,
-    by their mean or by the heaviest. Generated webs are listed, and do not decide.""",
-    revised="It let generated webs decide a claim about real ones.",
+    rule="""In the web given as --web, over half of the shuffles of each kind need more self-regulation than the web.
+    Loops of five weigh less than loops of three, by their mean or by the heaviest. Generated webs are listed, and do
+    not decide.""",
+    revised="It let generated webs decide a claim about real ones, and judged structure against shuffled strengths.",
     figures=["shuffles"],
 )
 def d6(context: Context) -> Finding:
