@@ -83,12 +83,9 @@ def falls(label: str, curve: Curve) -> Finding:
 
 def peaks(label: str, curve: Curve) -> Finding:
     """Some inner point lies above both ends."""
-    return _peak(curve, 0).shown_as(f"{label}, claimed to peak: {listed(curve)}")
-
-
-def has_no_peak(label: str, curve: Curve, margin: float) -> Finding:
-    """No inner point lies above both ends by more than the margin."""
-    return _opposite(_peak(curve, margin)).shown_as(f"{label}, claimed to have no peak: {listed(curve)}")
+    first, *inner, last = curve.values()
+    found = some(every([above("", value - first), above("", value - last)]) for value in inner)
+    return found.shown_as(f"{label}, claimed to peak: {listed(curve)}")
 
 
 def peaks_later(label: str, curve: Curve, other: Curve) -> Finding:
@@ -171,11 +168,6 @@ def _trend(values: list[Any]) -> Finding:
     overall = above("", values[-1] - values[0])
     steps = [_opposite(below("", after - before)) for before, after in pairwise(values)]
     return Finding(overall.p_holds, every([overall, *steps]).p_fails, ())
-
-
-def _peak(curve: Curve, margin: float) -> Finding:
-    first, *inner, last = curve.values()
-    return some(every([above("", value - first, margin), above("", value - last, margin)]) for value in inner)
 
 
 def _highest(among: list[Any], others: list[Any]) -> Finding:
