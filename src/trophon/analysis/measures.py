@@ -5,11 +5,13 @@ from copy import copy
 from functools import cached_property
 from numbers import Real
 from types import NoneType
+from typing import Any
 
 import numpy as np
 
 from trophon.analysis.disturbance import NEEDS_DISTURBANCE, Recovery, is_disturbed, response
 from trophon.analysis.dynamics.survivors import Stability, local_stability
+from trophon.engine.settings import Settings
 from trophon.equations.domains import SPECIES, WEB
 from trophon.errors import InputError, RunFailed, suggest, warn
 from trophon.inputs.tables import split_key
@@ -33,6 +35,8 @@ from trophon.webs.layered import by_patch, local_web, populations
 
 REALISED = 1e-4  # the exposure above which a link counts as realised (Kondoh 2007)
 FLUCTUATING = 0.01  # the range, over the mean, above which a density counts as fluctuating
+ALWAYS = ("persistence", "survival")  # the first columns of every study
+STOPPED = (0.0, np.nan)  # their values in a run that stopped at its first loss
 UNSETTLED = "unsettled"  # the column that counts the survivors whose fate is open
 COLUMNS = ("point", "replicate", "replicates", "failed", "failure", "steps", "model", "behaviours", "seed", UNSETTLED)
 
@@ -115,8 +119,6 @@ def _mean(values: np.ndarray) -> float:
 
 Measure = Callable[[_Run], float]
 AT_THE_END: dict[str, Measure] = {
-    "persistence": lambda run: 0 < run.survivors == run.seen,
-    "survival": lambda run: _ratio(run.survivors, run.seen),
     "local_survival": lambda run: _ratio(run.present.sum(), run.seen * len(run.present)),
     "survivors": lambda run: run.survivors,
     "links": lambda run: run.first.n_links,
@@ -152,6 +154,7 @@ OVER_TIME: dict[str, Measure] = {
     "local_cv": _Run.local_cv,
     "synchrony": _Run.synchrony,
 }
+BUILT_IN = (*ALWAYS, *AT_THE_END, *OVER_TIME)
 
 
 class Measures:
@@ -164,15 +167,15 @@ class Measures:
             raise InputError(f"measures: '{UNSETTLED}' is counted in every run. Leave it out of the list.")
         self.own: dict[str, UsersFunction] = {}
         names = [self._named(given, code or Code(), asked) if names_code(given) else given for given in asked]
-        self.names = list(dict.fromkeys(["persistence", "survival", *names]))
+        self.names = list(dict.fromkeys([*ALWAYS, *names]))
         self.only_persistence = list(asked) == ["persistence"]
-        self.need_averages = any(name not in AT_THE_END and name not in self.own for name in self.names)
+        self.need_averages = any(name not in (*ALWAYS, *AT_THE_END, *self.own) for name in self.names)
 
     def _named(self, given: object, code: Code, asked: Sequence[object]) -> str:
         function = code.function("measures", given, (float, Real, np.bool_, NoneType))
         if not (name := function.name).isidentifier():
             raise InputError("measures: a function's name is that of its column, and a lambda has none. Use def.")
-        is_taken = name in (*AT_THE_END, *OVER_TIME, *COLUMNS, *asked) or name.endswith(("_low", "_high"))
+        is_taken = name in (*BUILT_IN, *COLUMNS, *asked) or name.endswith(("_low", "_high"))
         if is_taken or self.own.setdefault(name, function) is not function:
             raise InputError(f"measures: the name '{name}' is kept for another column. Rename your function.")
         return name
@@ -187,10 +190,8 @@ class Measures:
             if name in AT_REST and all(any(timing_of(model)) for model in models):
                 warn(f"measures: '{name}' will be empty: a model with forcing, events or noise has no equilibrium.")
             quantity, species = split_key(name)
-            if name not in AT_THE_END | OVER_TIME and quantity not in reported:
-                raise InputError(
-                    f"measures: '{name}' is unknown. {suggest(name, [*AT_THE_END, *OVER_TIME, *reported])}"
-                )
+            if name not in BUILT_IN and quantity not in reported:
+                raise InputError(f"measures: '{name}' is unknown. {suggest(name, [*BUILT_IN, *reported])}")
             if species is None:
                 continue
             for model in models:
@@ -203,25 +204,26 @@ class Measures:
         if simulation.failure:
             return [np.nan] * len(self.names)
         if solution_of(simulation).stopped:
-            return [0.0, np.nan]
-        run = _Run(simulation)
+            return list(STOPPED)
+        run, further = _Run(simulation), self.names[len(ALWAYS) :]
+        always = self._always(run.survivors, run.seen, settings_of(simulation))
         # Ours come first, since a user's function could change the run that it is given.
-        found = {name: float(self._one(name, run)) for name in sorted(self.names, key=self.own.__contains__)}
-        values = [found[name] for name in self.names]
-        # Runs that lose a species stop early, so a mean survival of the others would mislead.
-        may_stop = self.only_persistence and settings_of(simulation).extinction == "remove"
-        return [values[0], np.nan] if may_stop else values
+        found = {name: float(self._one(name, run)) for name in sorted(further, key=self.own.__contains__)}
+        return [*map(float, always), *(found[name] for name in further)]
 
     def of_all(self, cohort: Cohort) -> np.ndarray:
         """A row for each run, as `of` gives it. The two measures that every study has need no look at each."""
-        if len(self.names) > 2:
+        if len(self.names) > len(ALWAYS):
             return np.array([self.of(simulation) for simulation in cohort.simulations()])
-        survivors = cohort.survivors()
-        found = np.column_stack([survivors == cohort.species, survivors / cohort.species])
-        if self.only_persistence and cohort.settings.extinction == "remove":
-            found[:, 1] = np.nan
-        found[cohort.solutions.stopped], found[cohort.solutions.failed] = (0, np.nan), np.nan
+        found = np.column_stack(self._always(cohort.survivors(), cohort.species, cohort.settings))
+        found[cohort.solutions.stopped], found[cohort.solutions.failed] = STOPPED, np.nan
         return found
+
+    def _always(self, survivors: Any, seen: Any, settings: Settings) -> tuple[Any, Any]:
+        """Persistence and survival, from the counts of one run or from arrays of them."""
+        # Runs that lose a species stop early, so a mean survival of the others would mislead.
+        has_survival = not (self.only_persistence and settings.extinction == "remove")
+        return (survivors > 0) & (survivors == seen), survivors / np.where(has_survival & (seen > 0), seen, np.nan)
 
     def _one(self, name: str, run: _Run) -> float:
         if name in self.own:
