@@ -160,3 +160,21 @@ def test_a_rare_species_takes_as_long_to_recover_as_a_common_one(share):
     web, events = trophon.FoodWeb(["common", "rare"], [], []), {"cull": {"at": 50, "multiply": {"rare": 0.5}}}
     model = trophon.Model("rosenzweig_macarthur", web, parameters={"carrying_capacity": [1, share]}, events=events)
     assert trophon.analysis.recovery(model, t_end=100).recovery_time == pytest.approx(np.log(39), rel=0.01)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"events": {"e": {"at": 5, "multiply": {"R": 1}, "add": 0}}},
+        {"forcing": {"p": {"parameter": "mortality", "kind": "press", "size": 0, "start": 5, "end": 6}}},
+    ],
+)
+def test_a_disturbance_of_no_size_is_fully_resisted_and_takes_no_steps(keys):
+    found = analysis.recovery(Model("rosenzweig_macarthur", PAIR, **keys), t_end=100, max_steps=1)
+    assert (found.resistance, found.recovery_time) == (1, 0)
+
+
+def test_an_event_that_sets_a_density_of_one_is_a_disturbance():
+    events = {"none": {"at": 50, "multiply": 1}, "stock": {"at": 50, "set": 1}}
+    model = Model("rosenzweig_macarthur", ALONE, parameters={"carrying_capacity": 0.5}, events=events)
+    assert analysis.recovery(model, t_end=100).resistance == pytest.approx(2 / 3)

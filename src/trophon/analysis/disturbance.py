@@ -82,8 +82,9 @@ def is_disturbed(model: Model) -> bool:
 def response(model: Model, settings: Settings, start: np.ndarray, t_start: float | None = None) -> Recovery | None:
     """None if nothing disturbs the run."""
     timeline, end = recipe_of(model).timeline, settings.t_end
-    presses = (forcing.spans(end).ravel() for forcing in timeline.forcings if isinstance(forcing, Press))
-    edges = np.concatenate([[], *presses, *(event.times(end) for event in timeline.events)])
+    due = [(one.is_idle, one.spans(end).ravel()) for one in timeline.forcings if isinstance(one, Press)]
+    due += [(event.is_idle, event.times(end)) for event in timeline.events]
+    edges = np.concatenate([[], *(when for _, when in due)])
     if not len(edges):
         return None
     first, last = edges.min(), min(edges.max(), end)
@@ -91,7 +92,9 @@ def response(model: Model, settings: Settings, start: np.ndarray, t_start: float
     onward = np.geomspace(1e-7, 1, 2 * SAMPLES)
     spans = [np.linspace(first, end, SAMPLES), first + (last - first) * onward[::2], last + (end - last) * onward]
     times = np.unique(np.concatenate([edges[-SAMPLES:], *spans]).clip(max=end))
-    distance = _distances(model, settings, start, times, t_start)
+    # A control is its own twin. Two runs would differ by the solver's error, which chaos makes large.
+    is_control = all(is_idle for is_idle, when in due if len(when))
+    distance = np.zeros(len(times)) if is_control else _distances(model, settings, start, times, t_start)
     if 0 < (needed := LEFT * distance.max() / BLUR) < settings.rtol and settings.rtol > FINEST:  # it hit rare species
         settings = replace(settings, precision="full", rtol=max(needed / 2, FINEST), max_steps=10 * settings.max_steps)
         distance = _distances(model, settings, start, times, t_start)

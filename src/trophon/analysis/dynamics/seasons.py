@@ -56,13 +56,7 @@ def period_of(model: Model) -> float | None:
 def without_idle_forcing(model: Model, varied: Collection[str] = ()) -> Model:
     """A sine of no amplitude, or a press of no size, forces nothing, unless one of its keys is to be varied."""
     timeline = recipe_of(model).timeline
-    idle = [
-        forcing
-        for forcing in timeline.forcings
-        if forcing.how != "set"
-        and any(forcing.numbers.get(f"{forcing.key}.{name}") == 0 for name in ("amplitude", "size"))
-        and not set(forcing.numbers) & set(varied)
-    ]
+    idle = [one for one in timeline.forcings if one.is_idle and not set(one.numbers) & set(varied)]
     if not idle:
         return model
     kept = {one.name: timeline.tables["forcing"][one.name] for one in timeline.forcings if one not in idle}

@@ -42,6 +42,15 @@ class Event:
             found |= {key: given} if isinstance(given, float) else {f"{key}.{name}": x for name, x in given.items()}
         return found
 
+    @property
+    def is_idle(self) -> bool:
+        """Whether it only multiplies by 1 or adds 0."""
+        neutral = {"multiply": {1}, "add": {0}}
+        return all(
+            ({given} if isinstance(given, float) else set(given.values())) == neutral.get(action)
+            for action, given in self.actions.items()
+        )
+
     def times(self, end: float) -> np.ndarray:
         if self.every:
             return repeats(self.key, self.start, self.every, min(self.end, end))

@@ -101,6 +101,11 @@ class Forcing:
         own = {name: getattr(self, name, None) for name in (*self.NEEDS, *self.TAKES)}
         return {f"{self.key}.{name}": v for name, v in own.items() if isinstance(v, float) and math.isfinite(v)}
 
+    @property
+    def is_idle(self) -> bool:
+        """Whether it leaves its parameter as it is, as the control in a sweep of its size does."""
+        return self.how != "set" and any(getattr(self, name, None) == 0 for name in ("amplitude", "size"))
+
     def applied(self, value: Expr, per: Domain) -> Expr:
         forced = HOWS[self.how].apply(value, self.signal(per))
         if not self.entries:
