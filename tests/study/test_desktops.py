@@ -10,11 +10,14 @@ import numpy as np
 import pyarrow as pa
 import pytest
 from cli.commands import STUDY, start, write_study
+from matplotlib.figure import Figure
 from rich import console
 
 import trophon
 from trophon import api
-from trophon.study import chunks, files, folder, store
+from trophon.inputs import saving
+from trophon.report.plots.style import save
+from trophon.study import chunks, folder, store
 from trophon.study.identity import build
 
 SMALL = {"model": "rosenzweig_macarthur", "web": {"generator": "chain"}, "run": {"t_end": 5}}
@@ -37,7 +40,7 @@ def held(monkeypatch):
         return replace(source, target)
 
     monkeypatch.setattr(Path, "replace", refusing)
-    monkeypatch.setattr(files, "TRIES", 3)
+    monkeypatch.setattr(saving, "TRIES", 3)
     return tries
 
 
@@ -56,6 +59,26 @@ def test_a_check_gives_its_verdict_though_its_table_is_open(tmp_path, held):
     held[tmp_path / "check.csv"] = 99
     with pytest.warns(UserWarning, match=r"check\.csv does not hold"):
         assert len(trophon.check(trophon.run(SMALL, tmp_path, report=False)).table) == 2
+
+
+@pytest.mark.parametrize("name", ["plot.png", "web.csv", "web.graphml"])
+def test_a_full_disk_leaves_the_old_picture_or_web(tmp_path, monkeypatch, name):
+    def write(path):
+        if name == "plot.png":
+            save(Figure((1, 1)), path)
+        else:
+            trophon.write_web(trophon.generate_web("chain"), path)
+
+    def full(_):
+        raise OSError(errno.ENOSPC, "full")
+
+    (path := tmp_path / name).write_bytes(b"old")
+    with monkeypatch.context() as patch, pytest.raises(trophon.InputError, match="Free some space"):
+        patch.setattr(os, "fsync", full)
+        write(path)
+    assert contents(tmp_path) == {path: b"old"}
+    write(path)
+    assert path.stat().st_size > 50
 
 
 def test_chunks_are_merged_and_every_run_is_read_once(tmp_path, monkeypatch):

@@ -183,7 +183,8 @@ def xppaut(study: Path, /, *, out: Path, free: Annotated[list[str] | None, Sever
         log: Write logarithms of the densities, which stay accurate near extinction.
     """
     from trophon import analysis
-    from trophon.study.files import output_folder, replacing
+    from trophon.inputs.saving import replacing
+    from trophon.study.files import output_folder
 
     model, run = model_in(study)
     text = analysis.to_xppaut(model, free=free or (), log=log, **run)

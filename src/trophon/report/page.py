@@ -16,6 +16,7 @@ from jinja2 import Environment, StrictUndefined
 
 from trophon.engine.cache import cached
 from trophon.errors import command, printable, short
+from trophon.inputs.saving import replacing
 from trophon.models import (
     KEY,
     Formulation,
@@ -42,7 +43,6 @@ from trophon.report.plots.time import forced_names, forcing
 from trophon.report.plots.webs import MOST_NAMES, web
 from trophon.report.species import ever_present
 from trophon.study.corrections import later_corrections
-from trophon.study.files import replacing
 from trophon.study.identity import release
 from trophon.study.results import Results, linked_keys, manifest_of, point_of, precision_of, study_of
 from trophon.study.storable import equations_hash, storable, uses_objects

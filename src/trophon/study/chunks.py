@@ -14,7 +14,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from trophon.analysis.measures import UNSETTLED
-from trophon.study.files import replacing
+from trophon.inputs.saving import replacing
 
 GROUP = 16_384  # rows that are read at once
 _LABEL = b"trophon"

@@ -11,6 +11,7 @@ import tomli_w
 from trophon.equations.domains import WEB
 from trophon.equations.expression import Expr
 from trophon.errors import InputError
+from trophon.inputs.saving import replacing
 from trophon.models import (
     Model,
     Schedule,
@@ -22,7 +23,7 @@ from trophon.models import (
     tables_of,
     timing_of,
 )
-from trophon.study.files import output_folder, replacing, write_csv
+from trophon.study.files import output_folder, write_csv
 from trophon.study.identity import RESOLVED_TABLES
 from trophon.study.point import Point
 from trophon.study.results import Results, point_of, run_tables, study_of

@@ -1,43 +1,25 @@
-"""Writing files so that a crash or a full disk leaves the old file or the new one, never half of one."""
+"""Output folders, and the tables in them."""
 
 from __future__ import annotations
 
-import errno
 import os
 import shutil
-import time
 import weakref
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from tempfile import mkdtemp
 from typing import TYPE_CHECKING
 
 from trophon.errors import InputError
+from trophon.inputs.saving import replacing, when_free
 from trophon.webs.formats import spreadsheet_text
 
 if TYPE_CHECKING:
     import pandas as pd
 
-TRIES = 40  # to move a file that is open, over two seconds
 BULK = 20_000  # numbers in a table, above which PyArrow writes them: it is ten times as fast as pandas
-
-
-def when_free(path: Path, change: Callable[[], object]) -> None:
-    """Windows and its shared drives cannot move an open file. A virus scanner soon lets go; a spreadsheet does not."""
-    for _ in range(TRIES):
-        try:
-            change()
-            return
-        except OSError as error:
-            if not isinstance(error, PermissionError) and error.errno != errno.EBUSY:
-                raise
-        time.sleep(0.05)
-    raise InputError(
-        f"Cannot replace {path}. Close any program that has it open, such as Excel, or check its permissions, then "
-        "repeat the command: what was finished is kept."
-    )
 
 
 def remove_all(paths: Iterable[Path]) -> None:
@@ -56,26 +38,6 @@ def remove_all(paths: Iterable[Path]) -> None:
     for moved in aside.values():
         with suppress(OSError):
             moved.unlink()
-
-
-@contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """Gives a temporary path to write to, which then takes the place of `path`."""
-    temporary = path.with_name(f".{path.name}.partial")
-    try:
-        yield temporary
-        with temporary.open("rb+") as file:
-            os.fsync(file.fileno())
-        when_free(path, lambda: temporary.replace(path))
-    except OSError as error:
-        cause = os.strerror(error.errno) if error.errno else error
-        raise InputError(
-            f"Cannot write {path}: {cause}. Free some space or check the folder's permissions, then repeat the "
-            "command: what was finished is kept."
-        ) from None
-    finally:
-        with suppress(OSError):
-            temporary.unlink()
 
 
 class Scratch:

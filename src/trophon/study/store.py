@@ -14,8 +14,8 @@ import pyarrow as pa
 
 from trophon.analysis.measures import UNSETTLED
 from trophon.errors import InputError
+from trophon.inputs.saving import replacing
 from trophon.study.chunks import GROUP, Stretch, chunk_files, placed, read_group, stretches_in, write_chunk
-from trophon.study.files import replacing
 from trophon.study.identity import FORMAT_1, build
 
 FORMAT = 2

@@ -11,6 +11,7 @@ from typing import Literal
 
 from trophon.errors import InputError, listed, warn
 from trophon.inputs.checks import one_of
+from trophon.inputs.saving import replacing
 from trophon.webs.convert import to_networkx
 from trophon.webs.foodweb import FoodWeb
 from trophon.webs.paths import Floats
@@ -43,6 +44,8 @@ def write_web(web: FoodWeb, path: str | os.PathLike[str], *, format: Format | No
             f"{path}: cannot write '{path.suffix}'. Use .csv, .graphml, or no suffix for a cheddar folder."
         )
     one_of("format", chosen, _BY_SUFFIX.values())
+    if not path.parent.is_dir():
+        raise InputError(f"{path} cannot be written: there is no folder {path.parent}. Choose another path.")
     try:
         if chosen == "csv":
             _write_edge_list(web, path)
@@ -51,7 +54,8 @@ def write_web(web: FoodWeb, path: str | os.PathLike[str], *, format: Format | No
         else:
             import networkx
 
-            networkx.write_graphml(to_networkx(web, orientation="resource-first"), path)
+            with replacing(path) as temporary:
+                networkx.write_graphml(to_networkx(web, orientation="resource-first"), temporary)
     except OSError as error:
         raise InputError(f"{path} cannot be written: {error.strerror}. Choose another path.") from None
     if web.species_columns or web.link_columns:
@@ -113,7 +117,7 @@ def _cells(column: Floats) -> list[str]:
 
 
 def _write_csv(path: Path, header: list[str], rows: Iterable[Sequence[str]], encoding: str = "utf-8") -> None:
-    with path.open("w", newline="", encoding=encoding) as file:
+    with replacing(path) as temporary, temporary.open("w", newline="", encoding=encoding) as file:
         # Quoted throughout, so that a spreadsheet that splits at semicolons cannot start a formula inside a name.
         writer = csv.writer(file, lineterminator="\n", quoting=csv.QUOTE_ALL)
         for row in chain([header], rows):

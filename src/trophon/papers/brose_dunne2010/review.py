@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from trophon.inputs.saving import replacing
 from trophon.papers.brose_dunne2010 import generators
 from trophon.papers.brose_dunne2010.measured import balanced
 from trophon.papers.machinery.context import SEED, Context
 from trophon.papers.machinery.paper import Paper
 from trophon.papers.machinery.rules import Curve
 from trophon.papers.machinery.samples import FEWEST_RUNS, Sample
-from trophon.study.files import output_folder, replacing
+from trophon.study.files import output_folder
 from trophon.study.summary import wilson
 
 PAPER = Paper(

@@ -15,9 +15,10 @@ import tomli_w
 
 from trophon import api
 from trophon.analysis.arguments import worker_count
+from trophon.inputs.saving import replacing
 from trophon.papers.machinery.rules import Finding
 from trophon.study.cluster import connected
-from trophon.study.files import output_folder, replacing, write_csv
+from trophon.study.files import output_folder, write_csv
 from trophon.study.identity import release
 from trophon.study.repeats import repeated
 from trophon.study.results import Results, study_of

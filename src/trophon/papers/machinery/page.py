@@ -8,12 +8,12 @@ import pandas as pd
 from jinja2 import Environment, StrictUndefined
 
 from trophon import __version__
+from trophon.inputs.saving import replacing
 from trophon.papers.machinery.checking import REPEATS, Rechecked
 from trophon.papers.machinery.context import Context
 from trophon.papers.machinery.paper import Paper
 from trophon.papers.machinery.rules import Finding
 from trophon.papers.machinery.samples import FEWEST_RUNS
-from trophon.study.files import replacing
 
 
 def write_page(

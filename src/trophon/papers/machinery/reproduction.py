@@ -16,13 +16,14 @@ import pandas as pd
 from trophon.analysis.arguments import worker_count
 from trophon.errors import InputError, suggest
 from trophon.inputs.checks import whole_number
+from trophon.inputs.saving import replacing
 from trophon.papers.machinery.checking import Checker, Rechecked
 from trophon.papers.machinery.context import Context
 from trophon.papers.machinery.page import write_page
 from trophon.papers.machinery.paper import Paper
 from trophon.papers.machinery.rules import WORDS
 from trophon.report.findings import precision
-from trophon.study.files import output_folder, replacing, write_csv
+from trophon.study.files import output_folder, write_csv
 from trophon.webs import FoodWeb, read_web
 
 # Each is a module or folder in papers/ that defines PAPER.

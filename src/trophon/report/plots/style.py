@@ -6,6 +6,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from trophon.inputs.saving import replacing
+
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
@@ -57,5 +59,6 @@ def save(figure: Figure, path: Path) -> None:
     """Write a figure in the format of the path's suffix, and let go of it."""
     import matplotlib.pyplot as plt
 
-    figure.savefig(path, dpi=160)
+    with replacing(path) as temporary:
+        figure.savefig(temporary, format=path.suffix[1:], dpi=160)
     plt.close(figure)
