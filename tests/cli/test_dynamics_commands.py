@@ -65,12 +65,16 @@ def test_equilibria_regimes_and_orbits():
         (f"bifurcate {SWEEP} 2 1", "lower first"),
         (f"bifurcate {SWEEP} 1 2 --second mortality", "--second-range"),
         (f"bifurcate {SWEEP} 1 2 --second mortality --second-range 0.2 0.3", "Widen the range"),
+        (f"bifurcate {SWEEP} 1 2 --second mortality --second-range 0.3 0.01", "lower first"),
+        (f"bifurcate {SWEEP} 1 2 --second mortalty --second-range 0 1", "Did you mean 'mortality'"),
+        (f"bifurcate {SWEEP} 1 2 --second {K} --second-range 1 2", "already varies"),
         (f"orbits {SWEEP} 1 2 --species fox", "no 'fox'"),
     ],
 )
 def test_bad_input(line, message, capsys):
     assert exit_code(*line.split()) == 2
     assert message in capsys.readouterr().err
+    assert not list(Path().glob("o/*"))  # nothing was worked out first
 
 
 def test_a_diagram_is_solid_exactly_where_it_is_stable():

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from cyclopts import Parameter
 
-from trophon.cli.shared import model_in, write_plots, write_tables
+from trophon.cli.shared import model_in, prepare, write_plots, write_tables
 from trophon.errors import InputError, listed, printable, warn
 
 if TYPE_CHECKING:
@@ -46,7 +46,9 @@ def stability(
     """
     from trophon import analysis
     from trophon.report.plots import community as plot
+    from trophon.study.files import output_folder
 
+    output_folder(out)
     given = {"self_regulation": self_regulation, "efficiency": efficiency, "donor_control": donor_control}
     values: dict[str, Any] = given | {"species": species, "link_probability": link_probability, "strength": strength}
     draw = analysis.may_matrix if kind == "may" else analysis.deangelis_matrix
@@ -86,7 +88,7 @@ def matrix(
 
     if flows and not biomass:
         raise InputError("--flows needs the species' biomasses too. Add --biomass.")
-    web = local_web(model_in(study)[0].web)
+    web = local_web(prepare(study, out)[0].web)
     if relations := relations_of(web):
         warn(
             f"This matrix is made from the feeding links alone, without the pairs of {listed(relations)}. "
@@ -124,7 +126,7 @@ def experiment(
     from trophon import analysis
     from trophon.report.plots import community as plot
 
-    model, run = model_in(study)
+    model, run = prepare(study, out)
     options = {"sequence": sequence, "burn_in": burn_in, **run}
     if action == "add":
         result = analysis.add_species(model, species, **options)
@@ -161,7 +163,7 @@ def keystone(
     from trophon import analysis
     from trophon.report.plots import community as plot
 
-    model, run = model_in(study) if study else (analysis.keystone_model(), {})
+    model, run = prepare(study, out) if study else (analysis.keystone_model(), {})
     result = analysis.keystone_effect(
         model, keystone=keystone, dominant=dominant, subordinate=subordinate, burn_in=burn_in, **run
     )

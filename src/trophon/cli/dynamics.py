@@ -6,13 +6,11 @@ import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from trophon.cli.shared import model_in, write_plots, write_tables
+from trophon.cli.shared import prepare, write_plots, write_tables
 from trophon.errors import InputError, printable
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    from trophon.models import Model
 
 
 def equilibria(study: Path, /, *, out: Path, max_faces: int = 256) -> None:
@@ -26,7 +24,7 @@ def equilibria(study: Path, /, *, out: Path, max_faces: int = 256) -> None:
     from trophon import analysis
     from trophon.report.plots import dynamics as plot
 
-    model, _ = _prepare(study, out)
+    model, _ = prepare(study, out)
     found = analysis.equilibria(model, max_faces=max_faces)
     write_tables(out, equilibria=found.table.rename_axis("equilibrium"), eigenvalues=found.spectra)
     write_plots(out, eigenvalues=plot.eigenvalues(found))
@@ -62,15 +60,20 @@ def bifurcate(
         max_cycles: The most branches of cycles to follow; by default 12, or 2 in a web of more than 8 species.
     """
     from trophon import analysis
+    from trophon.analysis.arguments import interval, key_of
+    from trophon.analysis.dynamics.curves import widened
+    from trophon.analysis.dynamics.family import Family
     from trophon.analysis.dynamics.seasons import period_of, without_idle_forcing
     from trophon.report.plots import dynamics as plot
 
     if (second is None) != (second_range is None):
         raise InputError("Curves need both --second NAME and --second-range LOW HIGH.")
-    model, run = _prepare(study, out)
+    model, run = prepare(study, out)
     if no_cycles and (max_cycles is not None or period_of(without_idle_forcing(model, [parameter]))):
         cause = "--max-cycles asks for them" if max_cycles is not None else "a forced model has nothing else"
         raise InputError(f"--no-cycles leaves out the cycles, but {cause}. Leave it out.")
+    if second is not None and second_range is not None:  # a mistake shows before the long search
+        widened(Family(model, {(key := key_of(parameter)): interval(key, range)}), second, second_range)
     limits: dict[str, Any] = {"max_branches": max_branches, "max_faces": max_faces, "max_cycles": max_cycles}
     diagram = analysis.bifurcate(model, parameter, range, follow_cycles=not no_cycles, **limits, **run)
     notes = diagram.notes
@@ -121,7 +124,7 @@ def regimes(
     from trophon.report.plots import dynamics as plot
 
     grid = {parameter: spaced(parameter, range, steps), second: spaced(second, second_range, steps)}
-    model, run = _prepare(study, out)
+    model, run = prepare(study, out)
     found = analysis.regime_map(model, grid, starts=starts, patience=patience, workers=workers, **run)
     write_tables(out, regimes=found.table, attractors=found.attractors)
     ax: Any = plot.regimes(found)
@@ -161,21 +164,12 @@ def orbits(
     from trophon.report.plots import dynamics as plot
 
     values = spaced(parameter, range, steps)
-    model, run = _prepare(study, out)
+    model, run = prepare(study, out)
     species = plot.chosen(species, model.web.names, model.web.names[-1])
     found = analysis.orbit_diagram(model, parameter, values, starts=starts, patience=patience, workers=workers, **run)
     write_tables(out, peaks=found.peaks, attractors=found.attractors)
     write_plots(out, orbits=plot.orbits(found, species=species))
     _tell(found.attractors.groupby("kind")["starts"].sum().reset_index(name="runs"), "attractors", out, found.notes)
-
-
-def _prepare(study: Path, out: Path) -> tuple[Model, dict[str, Any]]:
-    """The folder is made first, since the search may be long."""
-    from trophon.study.files import output_folder
-
-    found = model_in(study)
-    output_folder(out)
-    return found
 
 
 def _tell(table: pd.DataFrame, what: str, out: Path, notes: list[str]) -> None:

@@ -22,6 +22,15 @@ def model_in(study: Path) -> tuple[Model, dict[str, Any]]:
     return model, asdict(settings)
 
 
+def prepare(study: Path, out: Path) -> tuple[Model, dict[str, Any]]:
+    """Likewise, and the folder is made first, since the work may be long."""
+    from trophon.study.files import output_folder
+
+    found = model_in(study)
+    output_folder(out)
+    return found
+
+
 def write_tables(out: Path, **tables: pd.DataFrame) -> None:
     from trophon.study.files import output_folder, write_csv
 

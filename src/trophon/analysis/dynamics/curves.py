@@ -19,7 +19,7 @@ from trophon.analysis.dynamics.hopf import criticality
 from trophon.analysis.dynamics.periodic import loci, tables
 from trophon.analysis.dynamics.periodic.branch import CyclePoint, unstable
 from trophon.analysis.dynamics.periodic.stepping import Walk
-from trophon.analysis.dynamics.seasons import period_of, space_of
+from trophon.analysis.dynamics.seasons import space_of
 from trophon.analysis.dynamics.tables import community, joined, shown, table
 from trophon.errors import InputError
 from trophon.inputs.labels import is_mask
@@ -115,13 +115,7 @@ def bifurcation_curves(
     """
     if not isinstance(diagram, Bifurcations):
         raise InputError(f"bifurcation_curves needs the result of bifurcate, not {diagram!r}.")
-    if (key := key_of(parameter)) == diagram.parameter:
-        raise InputError(f"The diagram already varies {key}. Name another parameter.")
-    family = Family(diagram.model, diagram._family.ranges | {key: interval(key, range)})
-    if not family.low[1] <= (start := present_value(diagram.model, key)) <= family.high[1]:
-        raise InputError(f"The curves start at the model's {key}, {start:g}. Widen the range to include it.")
-    if one_period(family) != (period_of(diagram._member) is not None):
-        raise InputError(f"The diagram is of a model that is not forced. Make it again with {key} other than 0.")
+    family, start = widened(diagram._family, parameter, range)
     known = dict(enumerate(diagram._rows))
     rows = _chosen_rows(points, len(known))
     if missing := [row for row in rows if row not in known]:
@@ -132,6 +126,18 @@ def bifurcation_curves(
     first, second = tracing.columns
     found = table(tracing.facts, ["curve", "kind", first, second, *FACTS], tracing.states, tracing.show)
     return BifurcationCurves((first, second), found.astype(COLUMN_TYPES), tracing.notes)
+
+
+def widened(first: Family, parameter: str, range: Sequence[float]) -> tuple[Family, float]:
+    """With a second parameter, and its value where the curves start. It needs no diagram, so it can be tried first."""
+    if (key := key_of(parameter)) in first.keys:
+        raise InputError(f"The diagram already varies {key}. Name another parameter.")
+    was_forced, family = one_period(first), Family(first.model, first.ranges | {key: interval(key, range)})
+    if not family.low[1] <= (start := present_value(first.model, key)) <= family.high[1]:
+        raise InputError(f"The curves start at the model's {key}, {start:g}. Widen the range to include it.")
+    if one_period(family) != was_forced:
+        raise InputError(f"The diagram is of a model that is not forced. Make it again with {key} other than 0.")
+    return family, start
 
 
 def _chosen_rows(points: Iterable[int] | None, count: int) -> list[int]:
