@@ -12,6 +12,7 @@ from scipy.optimize import brentq
 import trophon
 from trophon import InputError, InputWarning, Model, generate_web, plot, simulate
 from trophon.analysis import bifurcate, equilibria, remove_patches, remove_species
+from trophon.models.states import start_vector
 from trophon.parts import ROUTE, Part, exp, total
 
 PAIR = {"names": ["R", "C"], "resources": ["R"], "consumers": ["C"]}
@@ -185,6 +186,19 @@ def test_an_entry_for_one_patch_prevails_however_it_is_written():
         pair(parameters={"mortality": {"@north": 0.9}, "mortality[C]": 0.3}),
     ):
         assert found.parameters["mortality"][[1, 3]].tolist() == [0.9, 0.3]
+
+
+def test_a_start_names_patches_as_parameters_do():
+    web, parameters = generate_web("chain", species=2), {"producers": "nutrients"}
+    model = Model("bioenergetic", web, behaviours=["general_defence", "dispersal"], parameters=parameters, space=TWO)
+    start = {"s1@south": 3, "@south": 2, "s1": 1, "nutrient_1": 4, "nutrient_2[@north]": 5}
+    start |= {"defence[@north]": 0.25, "defence[s1]": 0.75}
+    found = dict(zip(model.labels, start_vector(model._dynamics, start), strict=True))
+    expected = {"s1@north": 1, "s1@south": 3, "s2@south": 2, "nutrient_1[@north]": 4, "nutrient_1[@south]": 4}
+    expected |= {"nutrient_2[@north]": 5, "defence[s1@north]": 0.25, "defence[s1@south]": 0.75}
+    assert {label: found[label] for label in expected} == expected
+    with pytest.raises(InputError, match="start: there is no patch 'suoth'"):
+        start_vector(model._dynamics, {"s1@suoth": 1})
 
 
 def test_what_is_set_for_every_patch_clashes_with_a_change_in_one():

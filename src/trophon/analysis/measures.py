@@ -13,6 +13,7 @@ from trophon.analysis.disturbance import NEEDS_DISTURBANCE, Recovery, is_disturb
 from trophon.analysis.dynamics.survivors import Stability, local_stability
 from trophon.engine.settings import Settings
 from trophon.equations.domains import SPECIES, WEB
+from trophon.equations.patches import populations
 from trophon.errors import InputError, RunFailed, suggest, warn
 from trophon.inputs.tables import split_key
 from trophon.models import (
@@ -31,7 +32,7 @@ from trophon.models import (
     timing_of,
 )
 from trophon.webs import Diagnosis, diagnose
-from trophon.webs.layered import by_patch, local_web, populations
+from trophon.webs.layered import by_patch, local_web
 
 REALISED = 1e-4  # the exposure above which a link counts as realised (Kondoh 2007)
 FLUCTUATING = 0.01  # the range, over the mean, above which a density counts as fluctuating

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from trophon.equations.domains import Domain
+from trophon.equations.domains import SPECIES, Domain
 from trophon.equations.relations import ROUTE
 from trophon.errors import InputError
 from trophon.inputs.labels import Labels
@@ -42,3 +42,8 @@ def matched(web: FoodWeb, per: Domain, table: Mapping[str, Any], key: str) -> di
             here = np.array([whole.positions[label] if label in whole.positions else here[local.find(element, key)]])
         found |= dict.fromkeys(here.tolist(), label)
     return found
+
+
+def populations(web: FoodWeb, name: str, key: str) -> np.ndarray:
+    """Those that a name stands for, patch after patch."""
+    return np.array(list(matched(web, SPECIES, {name: 1}, key)))

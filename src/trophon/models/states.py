@@ -1,5 +1,6 @@
 """From what a user gives as a state or a start to a state vector."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 from numbers import Real
 from typing import Any
@@ -7,11 +8,13 @@ from typing import Any
 import numpy as np
 
 from trophon.equations.dynamics import Dynamics
-from trophon.equations.leaves import Fraction, Level, Positive, Shares
+from trophon.equations.leaves import DENSITY, Fraction, Level, Positive, Shares
+from trophon.equations.patches import matched
 from trophon.equations.system import ZERO
 from trophon.errors import InputError, RunFailed, listed, warn
 from trophon.inputs.labels import Labels, is_pandas, plain
-from trophon.webs.layered import Landscape
+from trophon.inputs.tables import split_key
+from trophon.webs.layered import Landscape, local_web
 
 SLACK = 1e-6  # in the sum of a budget of shares
 
@@ -62,15 +65,22 @@ def start_vector(dynamics: Dynamics, start: Any) -> np.ndarray:
 
 
 def _by_population(dynamics: Dynamics, start: Mapping[Any, Any]) -> dict[Any, Any]:
-    """As in parameters, "kelp" stands for every patch, "@north" prevails over it, and "kelp@north" over both."""
-    found, used = {}, set()
-    for i, label in enumerate(dynamics.labels):
-        name, _, patch = label.rpartition("@")
-        wider = [name, f"@{patch}"] if i < dynamics.web.n_species else [f"{name}]".removesuffix("[]")]
-        for key in (key for key in wider if key in start):
-            found[label] = start[key]
-            used.add(key)
-    return found | {key: value for key, value in start.items() if key not in used}
+    """With each entry that a wider label stands for, as "kelp" and "effort[@north]" do. All other keys are kept."""
+    states, exact = {state.name: state for state in dynamics.system.states}, set(dynamics.labels)
+    tables, kept = defaultdict[str, dict[str, Any]](dict), {}
+    for key, value in start.items():
+        name, entry = split_key(key)
+        if not isinstance(key, str) or key in exact:
+            kept[key] = value
+        elif name in states and name != DENSITY.name and key not in local_web(dynamics.web).names:
+            tables[name][entry or ""] = value
+        else:
+            tables[DENSITY.name][key] = value
+    found: dict[Any, Any] = {}
+    for name, table in tables.items():
+        own = dynamics.labels[dynamics.slices[name]]
+        found |= {own[i]: table[label] for i, label in matched(dynamics.web, states[name].per, table, "start").items()}
+    return found | kept
 
 
 def budgets(dynamics: Dynamics) -> list[tuple[str, int, np.ndarray]]:

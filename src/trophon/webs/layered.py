@@ -144,15 +144,3 @@ def local_web(web: FoodWeb) -> FoodWeb:
 def by_patch(web: FoodWeb, values: np.ndarray) -> np.ndarray:
     """Values of populations or links, with a row for each patch."""
     return values.reshape(count_patches(web), -1)
-
-
-def populations(web: FoodWeb, name: str, key: str) -> Indices:
-    """Those that a name stands for: "kelp" in every patch, "kelp@north", or all of "@north"."""
-    if not isinstance(web, Landscape):
-        return np.array([web.index(name)])
-    everyone = by_patch(web, np.arange(web.n_species))
-    if name in web.local.names or "@" not in name:
-        return everyone[:, web.local.index(name)]
-    species, _, patch = name.rpartition("@")
-    here = everyone[web.patch(patch, key)]
-    return here[[web.local.index(species)]] if species else here

@@ -10,12 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from trophon.analysis.arguments import require_model, run_settings
+from trophon.equations.patches import populations
 from trophon.equations.system import ZERO
 from trophon.errors import InputError, RunFailed
 from trophon.inputs.labels import Labels, is_mask
 from trophon.models import Model, advance, dynamics_of, recipe_of, solution_of, timing_of
 from trophon.webs import FoodWeb
-from trophon.webs.layered import populations, relations_of
+from trophon.webs.layered import relations_of
 
 
 class Outcome(NamedTuple):

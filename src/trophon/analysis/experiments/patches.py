@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from trophon.analysis.experiments.bench import Bench, Outcome, without
+from trophon.equations.patches import populations
 from trophon.errors import InputError, RunFailed
 from trophon.models import Model, on_web
-from trophon.webs.layered import Landscape, by_patch, in_patches, populations
+from trophon.webs.layered import Landscape, by_patch, in_patches
 
 COLUMNS = ["patch", "status", "survivors", "extinctions", "lost", "local_survival", "biomass", "failure"]
 

@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from trophon.equations.patches import populations
 from trophon.errors import InputError
 from trophon.models import Model, Simulation
 from trophon.report.plots import marks
 from trophon.report.plots.style import COLOURS, axes
 from trophon.report.plots.webs import LINK_COLOUR, MOST_NAMES
 from trophon.report.species import known_levels, not_extinct
-from trophon.webs.layered import Landscape, Pairs, by_patch, local_web, populations, relations_of
+from trophon.webs.layered import Landscape, Pairs, by_patch, local_web, relations_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from trophon.equations.patches import populations
 from trophon.errors import InputError, short, suggest
 from trophon.inputs.labels import Labels, is_mask
 from trophon.models import Simulation, dynamics_of, has_rules, settings_of
@@ -15,7 +16,6 @@ from trophon.report.plots.pointing import Line, explain
 from trophon.report.plots.style import axes
 from trophon.report.plots.time import mark_disturbances
 from trophon.report.species import ever_present, known_levels, main_species, not_extinct
-from trophon.webs.layered import populations
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
