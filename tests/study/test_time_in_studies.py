@@ -44,7 +44,7 @@ def test_a_study_is_swept_stored_replayed_exported_and_checked(tmp_path):
     assert runs["density[R]"].nunique() == 12
     assert ((runs["resistance"] > 1 - 1e-5) == (runs["events.cull.multiply.R"] == 1)).all()
     page = (tmp_path / "out/report.html").read_text("utf-8")
-    assert all(words in page for words in ("a series of 3 values from rain.csv", "Strang", "the density of R was"))
+    assert all(words in page for words in ("of rain.csv", "t = 0 at 2020-01-02", "Strang", "the density of R was"))
 
     rain.write_text(rain.read_text().replace(",2\n", ",3\n"))
     with pytest.raises(InputError, match=r"rain\.csv"):

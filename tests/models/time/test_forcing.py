@@ -12,6 +12,8 @@ from scipy.integrate import quad, solve_ivp
 
 from trophon import FoodWeb, InputError, InputWarning, Model, simulate
 from trophon.models import advance, dynamics_of, recipe_of, settings_of, solution_of, stops_of, timing_of, varying
+from trophon.models.code.loading import Code
+from trophon.models.time.forcing import read_forcing
 from trophon.parts import TIME, WEB, Parameter, Part, Preset, cos, exp, sin
 
 PAIR = FoodWeb(["R", "C"], [0], [1])
@@ -231,6 +233,48 @@ def test_a_series_is_read_from_tables_and_dates(name, tmp_path):
         (file := tmp_path / "heat.csv").write_text(FILES.get(name, ""), "utf-16" if name == "american" else "utf-8")
     model = warmed(**keys.get(name, {"file": str(file), "column": "temp"}))
     assert simulate(model, t_end=30, **TIGHT).state == pytest.approx((0.1725050377, 0.7102678903), rel=3e-7)
+
+
+def from_file(tmp_path, text, **keys):
+    (file := tmp_path / "heat.csv").write_text(text)
+    table = {"parameter": "growth", "kind": "series", "file": str(file)} | keys
+    return read_forcing("f", table, Code())
+
+
+@pytest.mark.parametrize("column", [{}, {"column": "temp"}])
+@pytest.mark.parametrize(
+    "text",
+    [
+        '"","day","temp"\n"1",0,5.5\n"2",10,7\n',  # write.csv
+        '"day" "temp"\n"4" 0 5.5\n"9" 10 7\n',  # write.table, of some rows
+        '"day","temp"\n"1",0,5.5\n"2",10,7\n',
+        "day\ttemp\n1\t0\t5.5\n2\t10\t7\n",
+        '"day";"temp"\n"1";0;5,5\n"2";10;7\n',
+        '"","temp"\n"2020-01-01",5.5\n"2020-01-11",7\n',
+        '"temp"\n"2020-01-01" 5.5\n"2020-01-11" 7\n',
+        ",temp\n0.0,5.5\n10.0,7\n",  # pandas
+    ],
+)
+def test_a_series_may_have_row_names(text, column, tmp_path):
+    found = from_file(tmp_path, text, **column)
+    assert (found.times.tolist(), found.values.tolist()) == ([0, 10], [5.5, 7])
+
+
+def test_row_names_are_not_guessed_at(tmp_path):
+    for text in ("day,temp\n1,0,5\n2,10,5\n", '"day","temp"\n"2020-01-01",0,5\n"2020-01-02",10,5\n'):
+        with pytest.raises(InputError, match=r"decimal commas in quotes.*row\.names = FALSE"):
+            from_file(tmp_path, text)
+    assert from_file(tmp_path, ",rain,temp\n2020-01-01,0,5\n2020-01-11,3,7\n", column="temp").times.tolist() == [0, 10]
+    with pytest.warns(InputWarning, match="from 'rain', without the rows' names"):
+        from_file(tmp_path, ",rain,temp\n0,0,5\n10,3,7\n", column="temp")
+    with pytest.warns(InputWarning, match="from the rows' numbers"):
+        from_file(tmp_path, ",temp\n0,5\n1,7\n")
+
+
+def test_a_series_says_where_it_came_from(tmp_path):
+    words = from_file(tmp_path, "year,rain\n1990,1\n1995,2\n", origin=1992, time_scale=12).words
+    assert f"from the column 'rain' of {tmp_path / 'heat.csv'}," in words
+    assert words.endswith("with t = 0 at 1992 and a unit of its time as 12 in the model's time")
 
 
 def press(parameter="mortality", **keys):

@@ -11,7 +11,7 @@ from trophon.analysis.community.matrices import equilibrium_flows, flow_matrix
 from trophon.errors import InputError, prefixed, short
 from trophon.inputs.text import decode, read_bytes
 from trophon.webs import FoodWeb
-from trophon.webs.readers.tables import Row, plain_table
+from trophon.webs.readers.tables import Row, fitted_header, plain_table
 from trophon.webs.readers.words import is_missing
 
 
@@ -34,14 +34,11 @@ def measured_matrix(web: FoodWeb, biomass: Path, flows: Path | None = None) -> t
 def _read(path: Path, keys: list[str], numbers: list[str]) -> pd.DataFrame:
     """NaN where a number is missing."""
     with prefixed(f"{path}: "):
-        header, *rows = plain_table(decode(read_bytes(path), warnings=[])) or [Row(1, [])]
-        names = [cell.casefold() for cell in header.cells]
-        if any(names.count(name) != 1 for name in keys + numbers):
+        header, *rows = plain_table(text := decode(read_bytes(path), warnings=[])) or [Row(1, [])]
+        if any([cell.casefold() for cell in header.cells].count(name) != 1 for name in keys + numbers):
             raise InputError(f"It needs the columns {', '.join(keys + numbers)}, each once.")
-        found = {}
+        found, names = {}, [cell.casefold() for cell in fitted_header(text, header, rows).cells]
         for row in rows:
-            if row.width > len(names):
-                raise InputError(f"There are more cells than column names in {row}. Put decimal commas in quotes.")
             if (key := "->".join(row.at(names.index(name)) for name in keys)) in found:
                 raise InputError(f"It has '{key}' twice. Keep one row.")
             found[key] = [_number(row.at(names.index(name)), f"The {name} of {key}") for name in numbers]

@@ -219,17 +219,19 @@ class Series(Forcing):
     source: str
     reach: float  # the last time that it covers
     day: float | None  # in the model's time, if the times were dates
+    scale: float
+    origin: str
 
     HOW, TAKES = "set", ("times", "values", "file", "column", "time_column", "origin", "time_scale", "between")
 
     @classmethod
     def read(cls, key: str, table: Mapping[str, Any], code: Code) -> Iterable[Any]:
         between = one_of(f"{key}.between", table.get("between", "linear"), ("linear", "steps"))
-        times, values, is_dated = read_series(key, table, code)
+        times, values, is_dated, origin, column = read_series(key, table, code)
         times = times * (scale := positive(f"{key}.time_scale", table.get("time_scale", 1)))
-        source = (f"the column '{table['column']}' of " if "column" in table else "") + table.get("file", "")
+        source = f"{column} of {table['file']}" if column else ""
         reach = times[-1] + (times[-1] - times[-2]) * (between == "steps")  # the last step is as long as the one before
-        return times, values, between, source, float(reach), scale if is_dated else None
+        return times, values, between, source, float(reach), scale if is_dated else None, scale, origin
 
     @property
     def shape(self) -> tuple[Any, ...]:
@@ -254,10 +256,12 @@ class Series(Forcing):
     @property
     def words(self) -> str:
         joined = "joined by straight lines" if self.between == "linear" else "each held until the next"
-        origin = f" from {self.source}" * bool(self.source)
+        source = f" from {self.source}" * bool(self.source)
         low, high = self.extremes
-        day = f", with a day as {self.day:g} in the model's time" if self.day else ""
-        return f"a series of {len(self.times):,} values{origin}, between {low:g} and {high:g}, {joined}{day}"
+        unit = f"{'a day' if self.day else 'a unit of its time'} as {self.scale:g} in the model's time"
+        clock = [f"t = 0 at {self.origin}"] * bool(self.origin) + [unit] * bool(self.day or self.scale != 1)
+        timing = f", with {' and '.join(clock)}" * bool(clock)
+        return f"a series of {len(self.times):,} values{source}, between {low:g} and {high:g}, {joined}{timing}"
 
 
 @dataclass(frozen=True, eq=False)

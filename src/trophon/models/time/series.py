@@ -16,7 +16,7 @@ from trophon.errors import InputError, listed, prefixed, suggest, warn
 from trophon.inputs.checks import text
 from trophon.inputs.text import decode, read_bytes, unpacked
 from trophon.models.code.loading import Code
-from trophon.webs.readers.tables import HEADER_DEPTH, Table, plain_table
+from trophon.webs.readers.tables import HEADER_DEPTH, Table, fitted_header, is_counted, plain_table
 from trophon.webs.readers.words import is_code_for_missing
 from trophon.webs.readers.workbooks import XLS, XLSX, workbook_tables
 
@@ -36,6 +36,8 @@ class Measured(NamedTuple):
     times: np.ndarray  # from the start of the run, in rising order
     values: np.ndarray
     is_dated: bool  # and so counted in days
+    origin: str  # its own date or time at which the run starts, unless that is 0
+    column: str = ""  # of its file, in words
 
 
 def read_series(key: str, table: Mapping[str, Any], code: Code) -> Measured:
@@ -73,21 +75,7 @@ def _text_of(file: str, code: Code) -> str:
 
 @lru_cache(maxsize=4)
 def _from_file(key: str, content: str, column: str | None, time_column: str | None, origin: str) -> Measured:
-    def header_of(rows: Table) -> int | None:
-        for i, row in enumerate(rows[:HEADER_DEPTH]):
-            if row.width > 1 and (column or time_column or "").casefold() in filter(None, map(str.casefold, row.cells)):
-                return i
-        return None
-
-    content = re.sub(r"(?m)^#.*$", "", content)
-    rows = plain_table(content, lambda sample: header_of(sample) is not None)
-    first = header_of(rows)
-    first = next((i for i, row in enumerate(rows) if row.width > 1), None) if first is None else first
-    if first is None:
-        raise InputError("It needs a column of times and a column of values.")
-    names, body = rows[first].cells[: rows[first].width], rows[first + 1 :]
-    if not (column or time_column) and re.fullmatch(r"[-+.,\deE]*\d", names[-1]):  # there is no header
-        names, body = [f"column {i + 1}" for i in range(len(names))], rows[first:]
+    names, body, has_header = _table(content, column or time_column)
     folded = [name.casefold() for name in names]
 
     def place(name: str) -> int:
@@ -98,6 +86,10 @@ def _from_file(key: str, content: str, column: str | None, time_column: str | No
 
     others = [i for i, name in enumerate(names) if name and not (column and i == place(column))]
     timely = [i for word in TIME_WORDS for i in others if re.split(r"[\W_]", folded[i])[0] == word]
+    # R and pandas put no name above the rows' own names, which are the times if they are dates or nothing else can be.
+    row_names = [0] if body and not names[0] and body[0].at(0) else []
+    if row_names and not timely and (_is_date(body[0].at(0)) or len(others) <= (column is None)):
+        timely = row_names
     if not (likely := timely or others):
         raise InputError("It needs a column of times beside the values.")
     when = [place(time_column)] if time_column else _time_columns(likely, folded, body)
@@ -105,19 +97,47 @@ def _from_file(key: str, content: str, column: str | None, time_column: str | No
         raise InputError(f"Say which `column` holds the values. {suggest('', (names[i] for i in others))}")
     what = place(column) if column else others[0]
     sample = body[0].at(when[-1]) if body else ""
-    is_guess = not (timely or DATE.fullmatch(sample) or PACKED_DATE.fullmatch(sample))
-    spare = [i for i in others if i not in (*when, what) and (is_guess or folded[i] in FINER_WORDS)]
-    if spare and not time_column and not CLOCK.search(sample):
+    is_guess, shown = not (timely or _is_date(sample)), [repr(name) if name else "the rows' names" for name in names]
+    is_numbered = row_names and any(is_counted([row.at(0) for row in body], first) for first in (0, 1))
+    spare = [i for i in others + ([] if is_numbered else row_names) if is_guess or folded[i] in FINER_WORDS]
+    if (spare := [i for i in spare if i not in (*when, what)]) and not time_column and not CLOCK.search(sample):
         warn(
-            f"{key}: the times are taken from {listed(repr(names[i]) for i in when)}, without "
-            f"{listed(repr(names[i]) for i in spare)}. Give time_column, with the whole time in that column."
+            f"{key}: the times are taken from {listed(shown[i] for i in when)}, without "
+            f"{listed(shown[i] for i in spare)}. Give time_column, with the whole time in that column."
         )
-    for row in body:
-        if row.width > len(rows[first].cells):
-            raise InputError(f"There are more cells than column names in {row}. Put decimal commas in quotes.")
+    elif is_numbered and when == row_names:
+        warn(f"{key}: the times are taken from the rows' numbers, so values are 1 apart. Add a column of times.")
     pattern = {1: "{}", 2: "{}-{}-01" if folded[when[0]] == "year" else "{} {}", 3: "{}-{}-{}"}[len(when)]
     times = [pattern.format(*map(row.at, when)) if row.at(when[0]) else "" for row in body]
-    return _series(key, times, [row.at(what) for row in body], origin)
+    found = _series(key, times, [row.at(what) for row in body], origin)
+    return found._replace(column=f"the column '{names[what]}'" if has_header else names[what])
+
+
+def _table(content: str, known: str | None) -> tuple[list[str], Table, bool]:
+    """The columns' names, the rows below them, and whether the file gave those names. `known` is one of them."""
+
+    def header_of(rows: Table) -> int | None:
+        top = rows[:HEADER_DEPTH]
+        named = [i for i, row in enumerate(top) if known and known.casefold() in map(str.casefold, row.cells)]
+        # R's header for one column of values has no other cell.
+        alone = [i for i in named if [row.width for row in rows[i + 1 : i + 2]] == [2]]
+        return next((i for i in named if rows[i].width > 1), alone[0] if alone else None)
+
+    content = re.sub(r"(?m)^#.*$", "", content)
+    rows = plain_table(content, lambda sample: header_of(sample) is not None)
+    first = header_of(rows)
+    first = next((i for i, row in enumerate(rows) if row.width > 1), None) if first is None else first
+    if first is None:
+        raise InputError("It needs a column of times and a column of values.")
+    header = fitted_header(content, rows[first], rows[first + 1 :])
+    names = header.cells[: header.width]
+    if not known and re.fullmatch(r"[-+.,\deE]*\d", names[-1]):
+        return [f"column {i + 1}" for i in range(len(names))], rows[first:], False
+    return names, rows[first + 1 :], True
+
+
+def _is_date(cell: str) -> bool:
+    return bool(DATE.fullmatch(cell) or PACKED_DATE.fullmatch(cell))
 
 
 def _time_columns(likely: list[int], names: list[str], body: Table) -> list[int]:
@@ -166,7 +186,7 @@ def _series(key: str, cells: Sequence[Any], values: Sequence[Any], origin: str) 
         )
     if len(gaps):
         warn(f"{key} has no value at {listed(str(cells[i]) for i in gaps.tolist())}. Those times are left out.")
-    return Measured(times[kept], numbers[kept], is_dated)
+    return Measured(times[kept], numbers[kept], is_dated, origin or str(cells[kept[0]]) * is_dated)
 
 
 def _numbers(key: str, cells: Sequence[Any], what: str) -> np.ndarray:

@@ -104,6 +104,29 @@ def under_headers(titles: Row, rows: Table) -> Row:
     return Row(titles.line, ["", *titles.cells]) if is_short and any(row.cells[-1] for row in rows) else titles
 
 
+def fitted_header(text: str, titles: Row, rows: Table) -> Row:
+    """The header of a table of numbers, which is moved right only if the rows' names are surely R's.
+
+    A decimal comma, or a column with no name, also gives each row one cell too many.
+    """
+    if (moved := under_headers(titles, rows)) is not titles:
+        line, names = next(islice(_lines(text), rows[0].line - 1, None)).lstrip(), [row.at(0) for row in rows]
+        is_quoted = line.startswith('"') and (titles.width == 1 or all(map(str.isdigit, names)))
+        if is_quoted or (is_counted(names, 1) and not line.startswith("1,")):
+            return moved
+    for row in (row for row in rows if row.width > len(titles.cells)):
+        raise InputError(
+            f"There are more cells than column names in {row}. Name every column, and put decimal commas in quotes."
+            + " From R, write it with row.names = FALSE." * (moved is not titles)
+        )
+    return titles
+
+
+def is_counted(cells: list[str], first: int) -> bool:
+    """Whether they only number the rows."""
+    return all(cell == str(i) for i, cell in enumerate(cells, first))
+
+
 def without_footnotes(table: Table) -> tuple[Table, Table]:
     """The table, and the notes at its foot: rows that begin as notes do, and share no word with the rest."""
     end = len(table)
