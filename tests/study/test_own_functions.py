@@ -1,6 +1,8 @@
 """Users' own generators and measures."""
 
+import random
 import tomllib
+import warnings
 from functools import partial
 
 import numpy as np
@@ -9,6 +11,7 @@ import pytest
 from cli.commands import exit_code
 
 import trophon
+from trophon.study.spec import Study
 
 CODE = """from pathlib import Path
 import trophon
@@ -128,3 +131,24 @@ def test_a_generator_that_fails_later_fails_that_run():
 def test_mistakes_are_named(change, words):
     with pytest.raises(trophon.InputError, match=words):
         trophon.run(TABLES | {"web": {"generator": make, "species": 5}} | change)
+
+
+@pytest.mark.parametrize("many", [{}, {"replicates": 1, "sweep": {"seed": [1, 2]}}])
+def test_a_generator_that_ignores_its_random_numbers_is_told(many):
+    study = TABLES | {"web": {"generator": lambda rng: make(1, 5)}}
+    with pytest.warns(trophon.InputWarning, match="gave the same web"):
+        assert Study(study | many).points
+    with warnings.catch_warnings(action="error"):
+        assert Study(study | {"replicates": 1}).points
+        assert Study(TABLES | {"web": {"generator": make}, "sweep": {"web.species": [1, 5]}}).points
+
+
+@pytest.mark.parametrize("draw", [random.random, np.random.normal])
+def test_a_draw_from_a_global_generator_is_told(draw):
+    def rule(community, rng):
+        draw()
+
+    model = trophon.Model("kondoh2007", make(1, 5))
+    with pytest.warns(trophon.InputWarning, match="rule was seen to use the global generator") as caught:
+        trophon.simulate(model, assembly={"rule": rule, "arrivals": 3, "every": 1})
+    assert len(caught) == 1

@@ -34,7 +34,7 @@ from trophon.study.reading import StudySource, read_study
 from trophon.study.rows import ROWS
 from trophon.study.sensitivity import SENSITIVITY, design
 from trophon.study.sweep import CHANGING, at_point, canonical, combinations, read_axes, shape
-from trophon.study.vetting import try_out, warn_of_idle_values
+from trophon.study.vetting import try_out, warn_of_idle_values, warn_of_one_web
 from trophon.webs import FoodWeb
 from trophon.webs.source import WebSource, web_source
 
@@ -76,6 +76,7 @@ class Study:
                     raise InputError(f"[{key}] is empty. Give it a rule, or remove it.")
             if self._is_new:
                 warn_of_idle_values(points, self.replicates)
+                warn_of_one_web(points, self.replicates)
                 for doubt in doubts:
                     warn(doubt)
                 warn_of_flat(self.table, self.axes, self.point)

@@ -3,16 +3,18 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from itertools import pairwise
 
 import numpy as np
 
 from trophon.analysis.measures import Measures
 from trophon.equations.dynamics import Dynamics
-from trophon.errors import InputError
+from trophon.errors import InputError, warn
 from trophon.models import ChangingRun, FunctionFailed, Recipe, check_timing, check_use, dynamics_of, warn_of_idle
 from trophon.study.point import Point
 
 SAMPLED = 100  # runs in which a value must be idle before the study warns of it
+ALIKE = 20  # webs of a user's generator that must be the same before it does
 
 
 def try_out(points: list[Point], measures: Measures, *, quietly: bool) -> list[str]:
@@ -44,6 +46,23 @@ def _check_generators(points: list[Point]) -> None:
             raise InputError(
                 "web.generator gave different webs from the same random numbers, so no run could be repeated. "
                 "Draw only from the generator that is its first argument, as in generate_web(..., seed=rng)."
+            )
+
+
+def warn_of_one_web(points: list[Point], replicates: int) -> None:
+    """Of a user's generator that is given other random numbers, and nowhere in the study makes another web of them."""
+    seeded = defaultdict[int, dict[int, Point]](dict)
+    for point in (point for point in points if point.source.is_users):
+        seeded[id(point.source)][point.seed] = point
+    draws = [[(p, r) for r in range(min(replicates, ALIKE)) for p in one.values()][:ALIKE] for one in seeded.values()]
+    draws = [some for some in draws if len(some) > 1]
+    with suppress(InputError):  # the run itself will say so
+        webs = ((point.web(replicate).to_table() for point, replicate in some) for some in draws)
+        if draws and all(a == b for tables in webs for a, b in pairwise(tables)):
+            warn(
+                f"web.generator gave the same web from {len(draws[0])} different sets of random numbers, so the results "
+                "are of that one web. If webs should differ, draw from the generator that is its first argument, as in "
+                "generate_web(..., seed=rng). If not, give the web itself."
             )
 
 

@@ -2,6 +2,8 @@
 
 import inspect
 import os
+import pickle
+import random
 import sys
 import threading
 import traceback
@@ -14,10 +16,13 @@ from importlib.util import source_from_cache
 from pathlib import Path
 from typing import Any
 
-from trophon.errors import InputError, short
+import numpy as np
+
+from trophon.errors import InputError, short, warn
 from trophon.models.code.content import Content, is_installed
 
 BESIDE = "(the study's folder)"  # begins the name of a file there, so that the folder may move
+WATCHED = 100  # a function's first calls, and then one in as many, are watched for draws from a global generator
 _PACKAGE = Path(__file__).parents[2]
 _running = threading.local()
 
@@ -36,6 +41,8 @@ class UsersFunction:
     gives: tuple[type, ...] = field(default=(object,), compare=False)
     content: str = field(init=False)
     opened: dict[str, bool] = field(default_factory=dict, compare=False)  # each file, and whether it was only read
+    calls: int = field(default=0, compare=False)
+    draws_globally: bool = field(default=False, compare=False)
 
     def __post_init__(self, home: Path) -> None:
         self.content = _Movable(home).digest(self.function)
@@ -46,6 +53,9 @@ class UsersFunction:
 
     def __call__(self, *arguments: Any, **options: Any) -> Any:
         _listen()
+        self.calls += 1
+        is_watched = not self.draws_globally and (self.calls < WATCHED or not self.calls % WATCHED)
+        before = _global_generators() if is_watched else None
         outer, _running.function = getattr(_running, "function", None), self
         try:
             found = self.function(*arguments, **options)
@@ -57,6 +67,13 @@ class UsersFunction:
         if not isinstance(found, self.gives):
             wanted = "nothing" if self.gives[0] is type(None) else f"a {self.gives[0].__name__}"
             raise self.failure(f"{self.name} must return {wanted}, but returned a {type(found).__name__}")
+        if is_watched and before != _global_generators() and not self.draws_globally:
+            self.draws_globally = True
+            warn(
+                f"{self.name} was seen to use the global generator of random or np.random. The seed does not fix that, "
+                "and threads share it, so its runs cannot be repeated. Draw only from the generator that is its "
+                "argument, or in a measure from your own np.random.default_rng(1)."
+            )
         return found
 
     def failure(self, words: str, error: BaseException | None = None) -> FunctionFailed:
@@ -109,6 +126,11 @@ def file_hash(name: str, base: Path) -> str | None:
 def _hash(path: Path, *_: int) -> str:
     with path.open("rb") as file:
         return file_digest(file, "sha256").hexdigest()[:16]
+
+
+def _global_generators() -> tuple[Any, ...]:
+    """Their states, which any draw changes."""
+    return random.getstate(), pickle.dumps(np.random.get_state(legacy=False))
 
 
 def _is_users(file: str | None) -> bool:
