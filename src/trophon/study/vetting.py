@@ -60,9 +60,9 @@ def warn_of_one_web(points: list[Point], replicates: int) -> None:
         webs = ((point.web(replicate).to_table() for point, replicate in some) for some in draws)
         if draws and all(a == b for tables in webs for a, b in pairwise(tables)):
             warn(
-                f"web.generator gave the same web from {len(draws[0])} different sets of random numbers, so the results "
-                "are of that one web. If webs should differ, draw from the generator that is its first argument, as in "
-                "generate_web(..., seed=rng). If not, give the web itself."
+                f"web.generator gave the same web from {len(draws[0])} different sets of random numbers, so the "
+                "results are of that one web. If webs should differ, draw from the generator that is its first "
+                "argument, as in generate_web(..., seed=rng). If not, give the web itself."
             )
 
 

@@ -94,7 +94,8 @@ def plain_table(text: str, has_header: Callable[[Table], bool] | None = None) ->
         rows = sample(text, "space")
         is_table = rows and rows[0].width > 1 and any(words.numeral(cell) for row in rows for cell in row.cells[1:])
         aligned = len({row.width for row in rows[1:]}) == 1
-        separator = "space" if (is_table and aligned) or '" "' in text[:1000] else "tab" if "\t" in text else "comma"
+        is_quoted = re.search(r'(?m)" "|^"[^"]*" -?\d', text[:1000])  # as R's write.table gives it
+        separator = "space" if (is_table and aligned) or is_quoted else "tab" if "\t" in text else "comma"
     return split(text, separator)
 
 
