@@ -102,7 +102,7 @@ def _chosen(simulation: Simulation, species: Sequence[str] | None) -> np.ndarray
     if is_mask(species):
         return np.flatnonzero(Labels(web.names).mask(species, "species"))
     names = [species] if isinstance(species, str) else species
-    return np.array([i for name in names for i in populations(web, name, "species")], dtype=int)
+    return np.array([i for name in names for i in populations(web, str(name), "species")], dtype=int)
 
 
 def _log_limits(logs: np.ndarray, alive: np.ndarray, log_threshold: float) -> tuple[float, float]:
