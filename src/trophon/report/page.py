@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import copy
 import json
+import marshal
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
+from importlib.metadata import version
 from importlib.resources import files
 from typing import Any, NamedTuple
 
 import numpy as np
 import tomli_w
-from jinja2 import Environment, StrictUndefined
+from jinja2 import Environment, StrictUndefined, Template
 
 from trophon.engine.cache import cached
 from trophon.errors import command, printable, short
@@ -35,7 +37,7 @@ from trophon.report.equations import in_effect
 from trophon.report.plots.changes import changes
 from trophon.report.plots.layers import layers, patches
 from trophon.report.plots.marks import grid
-from trophon.report.plots.pointing import as_html
+from trophon.report.plots.pointing import DPI, as_html
 from trophon.report.plots.runs import densities, trait_names, traits
 from trophon.report.plots.samples import against_each, sensitivity
 from trophon.report.plots.sweeps import arrange, sweep
@@ -58,11 +60,9 @@ class Picture(NamedTuple):
 
 
 def write_report(results: Results, single: Simulation | None) -> None:
-    environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
-    template = environment.from_string(files(__package__).joinpath("page.html").read_text(encoding="utf-8"))
     presets = dict.fromkeys(point.recipe.preset for point in study_of(results).points)
     columns = _species_columns(single) if single else text.summary_columns(results, MOST_ROWS)
-    page = template.render(
+    page = _template().render(
         title=manifest_of(results)["file"] or ", ".join(preset.name for preset in presets),
         presets=list(presets),
         headline=outcome(single) if single else text.headline(results),
@@ -91,15 +91,25 @@ def write_report(results: Results, single: Simulation | None) -> None:
         temporary.write_text(page, encoding="utf-8", errors="replace")
 
 
+def _template() -> Template:
+    """Its compiled code is kept on disk, since compiling takes a quarter of a report's time."""
+    options: dict[str, Any] = {"autoescape": True, "trim_blocks": True, "lstrip_blocks": True}
+    environment = Environment(undefined=StrictUndefined, **options)
+    source = files(__package__).joinpath("page.html").read_text(encoding="utf-8")
+    code = cached(f"{version('jinja2')} {options} {source}", lambda: marshal.dumps(environment.compile(source)))
+    return Template.from_code(environment, marshal.loads(code), environment.make_globals(None))
+
+
 def _picture(
     caption: str, draw: Callable[..., Any], count: int = 1, shape: tuple[int, int] = (1, 1), *, is_large: bool = False
 ) -> Picture:
     """Drawn without pyplot, which is slow to import and would show the figure in a notebook."""
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure
 
     single = (9.6, 5.8) if is_large else (7.2, 4.2)
     size = single if count == 1 else (min(3 * shape[1] + 1.2, 12), 2.7 * shape[0])
-    figure = Figure(figsize=size, layout="constrained")
+    figure = FigureCanvasAgg(Figure(figsize=size, dpi=DPI, layout="constrained")).figure
     drawn = [figure.add_subplot(*shape, i + 1) for i in range(count)]
     draw(ax=drawn if count > 1 else drawn[0])
     return Picture(caption, as_html(figure, caption))

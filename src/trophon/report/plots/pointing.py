@@ -13,12 +13,12 @@ from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from hashlib import blake2b
 from html import escape
-from io import BytesIO
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from trophon.errors import listed, printable, short
+from trophon.report.plots.png import png_of
 from trophon.report.plots.style import COLOURS, Room
 from trophon.webs import FoodWeb
 
@@ -73,17 +73,15 @@ def explain(ax: Axes, artist: Artist, meaning: Drawing | list[Line]) -> None:
 
 
 def as_html(figure: Figure, description: str = "") -> str:
-    png = BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # pointing gives the names in the browser's fonts
-        cut = None if figure.get_layout_engine() else figure.get_tightbbox().padded(0.1)  # or a legend would be lost
-        box = cut or figure.bbox_inches
-        figure.savefig(png, format="png", dpi=DPI, bbox_inches=box, pil_kwargs={"compress_level": 3})
-    key = blake2b(png.getvalue(), digest_size=4).hexdigest()  # figures share the ids of one page
+        box = figure.bbox_inches if figure.get_layout_engine() else figure.get_tightbbox().padded(0.1)  # for a legend
+        png = png_of(figure, box, DPI)
+    key = blake2b(png, digest_size=4).hexdigest()  # figures share the ids of one page
     sheets = "".join(_Sheet(ax, box, f"t{key}-{i}-").svg() for i, ax in enumerate(figure.axes) if ax.get_visible())
     return (
         f'<div class="trophon-figure" style="position: relative; width: {96 * box.width:.0f}px; max-width: 100%">'
-        f'<img src="data:image/png;base64,{b64encode(png.getvalue()).decode()}" alt="{escape(description)}" '
+        f'<img src="data:image/png;base64,{b64encode(png).decode()}" alt="{escape(description)}" '
         f'style="display: block; width: 100%; margin: 0"/>{STYLE}'
         f'<svg viewBox="0 0 {UNITS * box.width:.1f} {UNITS * box.height:.1f}" fill="none" '
         f'style="position: absolute; left: 0; top: 0; width: 100%; height: 100%">{sheets}</svg></div>'
@@ -123,6 +121,7 @@ class _Sheet:
         places, bends = (to_sheet.transform(p).round().astype(int).tolist() for p in (drawing.places, drawing.bends))
         radii = np.maximum(np.sqrt(drawing.areas) * UNITS / 144, 4).round().astype(int).tolist()
         resources, consumers, links = web.resources.tolist(), web.consumers.tolist(), drawing.links[:MOST_LINKS]
+        labels, titles = ([short(name, most) for name in web.names] for most in (30, 80))
         form = "M{0} {1}Q{2} {3} {4} {5}" if drawing.is_bent else "M{0} {1} {4} {5}"
         curves = {k: form.format(*places[resources[k]], *bends[k], *places[consumers[k]]) for k in links.tolist()}
 
@@ -137,7 +136,7 @@ class _Sheet:
             room, texts = Room(*self.size, font=FONT), []
             room.take(self.size[0] / 2, FONT / 2, self.size[0])  # the heading
             for i, colour in members:
-                name, (x, y), gap = short(web.names[i]), places[i], radii[i] + 0.7 * FONT
+                name, (x, y), gap = labels[i], places[i], radii[i] + 0.7 * FONT
                 heights = [y + side * (gap + 1.15 * FONT * row) for row in range(3) for side in (-1, 1)]
                 if at := room.find(name, x, heights):
                     texts.append(f'<text x="{at[0]:.0f}" y="{at[1] + 5:.0f}" fill="{colour}">{escape(name)}</text>')
@@ -147,21 +146,21 @@ class _Sheet:
 
         for k in reversed(curves):  # the main ones come last, and so lie on top
             j, i, shown = resources[k], consumers[k], ""
-            title = f"{_name(web, j)} → {_name(web, i)}"
+            title = f"{titles[j]} → {titles[i]}"
             title += "" if drawing.flow is None else f": flow {drawing.flow[k]:.3g}"
             if len(curves) <= MOST_EXPLAINED:
                 shown = f'<path stroke="{ITSELF}" stroke-width="3" d="{curves[k]}"/>'
                 shown += dots([j], PREY) + dots([i], PREDATORS) + names([(j, PREY), (i, PREDATORS)]) + _heading(title)
             yield _target("path", f'class="line" d="{curves[k]}"', title, shown) if i != j else ""
         for i in drawing.species[:MOST_TARGETS][::-1].tolist():
-            title, shown, labels = _name(web, i) + drawing.about_species[i], "", [(i, ITSELF)]
+            title, shown, named = titles[i] + drawing.about_species[i], "", [(i, ITSELF)]
             for colour, own, other in ((PREY, web.consumers, resources), (PREDATORS, web.resources, consumers)):
                 found = links[own[links] == i].tolist()
                 look = f'stroke="{colour}" stroke-width="{2 if len(found) < 30 else 1}" opacity=".6"'
                 shown += f'<path {look} d="{"".join(curves[k] for k in found)}"/>'
                 shown += dots((other[k] for k in found), colour)
-                labels += [(other[k], colour) for k in found[:MOST_NEIGHBOURS] if other[k] != i]
-            shown += dots([i], ITSELF) + names(labels) + _heading(title, _neighbours(web, i))
+                named += [(other[k], colour) for k in found[:MOST_NEIGHBOURS] if other[k] != i]
+            shown += dots([i], ITSELF) + names(named) + _heading(title, _neighbours(web, i))
             outline = f'class="species" cx="{places[i][0]}" cy="{places[i][1]}" r="{radii[i] + 2}"'
             yield _target("circle", outline, title + _listing(web, i), shown)
 
@@ -199,10 +198,6 @@ class _Sheet:
 def _target(tag: str, outline: str, title: str, shown: str) -> str:
     veiled = f'<g class="shown" display="none"><rect width="100%" height="100%"/>{shown}</g>' * bool(shown)
     return f"<{tag} {outline}><title>{escape(title)}</title></{tag}>{veiled}"
-
-
-def _name(web: FoodWeb, i: int) -> str:
-    return short(web.names[i], 80)
 
 
 def _neighbours(web: FoodWeb, i: int) -> tuple[list[int], list[int]]:

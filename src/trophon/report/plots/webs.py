@@ -205,17 +205,25 @@ def _entry(label: str, **look: Any) -> Any:
 
 def _write_main_names(ax: Axes, foodweb: FoodWeb, ranked: np.ndarray, places: np.ndarray, areas: np.ndarray) -> None:
     """Those that find room, each with a line to its circle."""
+    from matplotlib.collections import LineCollection
+    from matplotlib.transforms import Affine2D
+
     size = np.array(ax.bbox.size) * 72 / ax.figure.dpi * [0.9, 1]  # in points, once the legend has taken its share
-    room, points = Room(*size, font=7), ax.transLimits.transform(places) * size
+    room, points, lines = Room(*size, font=7), ax.transLimits.transform(places) * size, {}
+    look: dict[str, Any] = {"ha": "center", "va": "center", "fontsize": 7, "bbox": marks.BACKING}
+    above: dict[str, Any] = {"zorder": 4, "in_layout": False}  # they are within the axes, and slow to measure
     for i in ranked[:MAIN_NAMES]:
         (x, y), radius, side = points[i], np.sqrt(areas[i]) / 2, -1 if places[i, 1] == 1 else 1
         heights = [y + way * (radius + 8 + 8 * row) for way in (side, -side) for row in range(2)]
         if at := room.find(short(foodweb.names[i], 26), x, heights):
-            line = {"arrowstyle": "-", "linewidth": 0.6, "shrinkA": 0, "shrinkB": radius, "patchA": None}
-            line |= {"relpos": (0.5, float(at[1] < y))}
-            look: dict[str, Any] = {"ha": "center", "va": "center", "fontsize": 7, "bbox": marks.BACKING, "zorder": 4}
             name, offset = marks.label(foodweb.names[i], 26), (at[0] - x, at[1] - y)
-            ax.annotate(name, places[i], offset, textcoords="offset points", arrowprops=line, **look)
+            ax.annotate(name, places[i], offset, textcoords="offset points", annotation_clip=False, **look, **above)
+            edge = np.array([offset[0], offset[1] - np.copysign(room.font / 2, offset[1])])
+            lines[i] = [edge * radius / np.hypot(*edge), edge]
+    drawn = LineCollection(list(lines.values()), colors="black", linewidths=0.6, **above)
+    in_points = Affine2D().scale(1 / 72) + ax.figure.dpi_scale_trans
+    drawn.set(offsets=places[list(lines)], offset_transform=ax.transData, transform=in_points)
+    ax.add_collection(drawn, autolim=False)
 
 
 def _write_names(ax: Axes, scene: _Scene, x: np.ndarray, y: np.ndarray, areas: np.ndarray) -> None:
