@@ -52,7 +52,7 @@ def sent(monkeypatch):
 
 def test_a_study_killed_again_and_again_ends_as_an_unbroken_one(tmp_path, unbroken):
     study, out = unbroken / "study.toml", tmp_path / "out"
-    for chunks, ctrl_c in ((0, False), (2, True), (7, False)):
+    for chunks, ctrl_c in ((0, False), (2, True), (4, False)):
         cue = tmp_path / "ctrl-c" if ctrl_c and os.name == "nt" else None
         process = start("run", study, "--out", out, "--workers", 1, ctrl_c_at=cue)
         # Chunks first: on Windows, a file cannot be replaced while another process looks at it.
@@ -262,6 +262,16 @@ def test_few_tasks_are_in_flight(tmp_path, monkeypatch):
     monkeypatch.setattr(runner, "wait", lambda futures, **rest: flying.append(len(futures)) or wait(futures, **rest))
     trophon.run(TABLE | {"replicates": 1, "sweep": {"web.link_probability": {"linear": [0, 1, 40]}}}, workers=2)
     assert max(flying) == 4
+
+
+@pytest.mark.parametrize("seconds", [0.001, 0.0035, 0.01, 0.3])
+def test_chunks_soon_reach_their_size_and_leave_no_scrap(seconds):
+    pace, sizes = runner._Pace(), []
+    while left := 2000 - sum(sizes):
+        sizes.append(pace.next_of(left, left, workers=1))
+        pace.note(sizes[-1], sizes[-1] * seconds)
+    assert sizes[0] == 2 and len(sizes) <= 3 + 2000 * seconds / runner.CHUNK_SECONDS
+    assert all(0.7 < size * seconds / runner.CHUNK_SECONDS < 1.5 for size in sizes[2:])
 
 
 @pytest.mark.filterwarnings("error")

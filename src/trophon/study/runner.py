@@ -1,5 +1,6 @@
 """Hands a study's missing runs to workers, and stores them as they come back."""
 
+import math
 import time
 import warnings
 from collections import deque
@@ -22,7 +23,8 @@ from trophon.study.tasks import is_users_fault, reads_of, run_stretch
 from trophon.study.workers import Workers
 
 CHUNK_SECONDS = 1.5  # about this much work per worker is lost in a crash
-LARGEST_CHUNK = 20_000
+FIRST_CHUNK, LARGEST_CHUNK = 2, 20_000
+FORESIGHT = 64  # a chunk has at most this many runs for each that has been timed
 Progress = Callable[[int, int], None]
 
 
@@ -31,7 +33,7 @@ def fill(study: Study, store: Store, workers: Workers, progress: Progress) -> No
 
     A fast study has a last round, in which it repeats a sample in full precision.
     """
-    size, alarm = 2, _Alarm(store)
+    pace, alarm = _Pace(), _Alarm(store)
     alike: dict[int, list[Point]] = {}  # points that share their webs go in turn, while those are still at hand
     for point in study.points:
         alike.setdefault(id(point.source), []).append(point)
@@ -41,10 +43,34 @@ def fill(study: Study, store: Store, workers: Workers, progress: Progress) -> No
         gaps = deque((points[key], *gap) for key, target in targets.items() for gap in store.missing(key, target))
         if not gaps:
             break
-        size = _round(gaps, sum(targets.values()), size, store, workers, progress, alarm)
+        _round(gaps, sum(targets.values()), pace, store, workers, progress, alarm)
     if gaps := deque((repeated(points[key], FULL), start, stop) for key, start, stop in unchecked(store)):
         total = sum(targets.values()) + sum(stop - start for _, start, stop in gaps)
-        _round(gaps, total, max(size // 3, 1), store, workers, progress, lambda *_: None)
+        pace.size = max(pace.size // 3, 1)
+        _round(gaps, total, pace, store, workers, progress, lambda *_: None)
+
+
+@dataclass
+class _Pace:
+    """Chunks are sized by the time that the last one took. That cannot change a result.
+
+    Each ends with idle lanes, which costs about as much as a run in each lane, so they are as few as may be.
+    """
+
+    size: int = FIRST_CHUNK
+    timed: int = 0
+    is_growing: bool = True
+
+    def note(self, runs: int, seconds: float) -> None:
+        self.timed += runs
+        fitting = int(np.clip(CHUNK_SECONDS * runs / seconds, 1, LARGEST_CHUNK))
+        self.size = min(fitting, FORESIGHT * self.timed)
+        self.is_growing = self.size < fitting
+
+    def next_of(self, gap: int, unsent: int, workers: int) -> int:
+        """They shrink toward the end only for workers to finish together. A gap is cut evenly, to leave no scrap."""
+        size = min(self.size, max(unsent // (2 * workers), self.size // 8, 1)) if workers > 1 else self.size
+        return math.ceil(gap / max(round(gap / size), 1))
 
 
 class _Alarm:
@@ -71,23 +97,20 @@ class _Alarm:
 def _round(
     gaps: deque[tuple[Point, int, int]],
     total: int,
-    size: int,
+    pace: _Pace,
     store: Store,
     workers: Workers,
     progress: Progress,
     alarm: Callable[[str, pa.Table], None],
-) -> int:
-    """Chunks are sized by the time that the last one took. That cannot change a result."""
+) -> None:
     unsent = sum(stop - start for _, start, stop in gaps)
     done, flying = total - unsent, dict[Future, tuple[Point, int]]()
     progress(done, total)
     while gaps or flying:
         count = workers.count()
-        while gaps and len(flying) < 2 * count:
+        while gaps and len(flying) < (count if pace.is_growing else 2 * count):  # one that waited would be too small
             point, start, stop = gaps.popleft()
-            # Small chunks leave lanes idle, so they shrink toward the end only for workers to finish together.
-            share = max(unsent // (2 * count), size // 8, 1) if count > 1 else size
-            end = min(stop, start + min(size, share))
+            end = start + pace.next_of(stop - start, unsent, count)
             if end < stop:
                 gaps.appendleft((point, end, stop))
             flying[workers.submit(point, start, end)] = point, start
@@ -101,11 +124,10 @@ def _round(
             for key, _, runs in finished:
                 alarm(key, runs)
         for runs, seconds in (future.result() for future in good):
-            size = int(np.clip(CHUNK_SECONDS * len(runs) / seconds, 1, min(8 * size, LARGEST_CHUNK)))
+            pace.note(len(runs), seconds)
             progress(done := done + len(runs), total)
         for future in over.difference(good):
             future.result()  # raises its error, now that the others' runs are safe
-    return size
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,8 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 
+import numpy as np
+
 from trophon.analysis.arguments import worker_count
 from trophon.study.point import Point
 from trophon.study.spec import Study
@@ -21,6 +23,9 @@ class Workers:
 @contextmanager
 def threads(study: Study, workers: int | None) -> Iterator[Workers]:
     count, cancelled = worker_count(workers), threading.Event()
+    # Once glibc has freed so large a block, it keeps a batch's memory for the next. Fetching that from the system
+    # again would take a third of the time outside the solver. The block is never touched, and so takes no room.
+    np.empty(31 << 20, np.uint8)
     pool = ThreadPoolExecutor(count)
     try:
         yield Workers(
