@@ -10,7 +10,7 @@ from trophon.equations.evaluate import Program
 from trophon.equations.joined import Apart, Joined
 from trophon.errors import InputError
 from trophon.models import dynamics_of
-from trophon.models.streams import FIRST, stream, uniforms
+from trophon.models.streams import FIRST, stream, uniform_rows, uniforms
 from trophon.study import tasks
 from trophon.study.spec import Study
 
@@ -40,7 +40,7 @@ def point_of(table):
     ],
 )
 def test_rows_are_those_of_runs_prepared_one_by_one(table, monkeypatch):
-    study, point = point_of(table)
+    study, point = point_of(table | {"sweep": {"run.window": [0.1]}})  # only a sweep keeps webs
     expected = tasks._one_by_one(study, point, 115, 140)
     monkeypatch.delattr(tasks, "_one_by_one")
     monkeypatch.setattr(tasks, "BATCH_STATES", 120)
@@ -73,12 +73,18 @@ def test_starts_and_rates_are_each_runs_own(table):
         assert np.array_equal(found, np.concatenate(list(map(vector, alone))))
 
 
-@pytest.mark.parametrize("most", [1, 9, FIRST, FIRST + 1])
+@pytest.mark.parametrize("most", [1, 16, 17, FIRST, FIRST + 1])
 def test_kept_uniform_numbers_are_those_of_the_streams(most):
     replicates = range(120, 260)
     counts = np.arange(len(replicates)) % (most + 1)
     expected = [stream(7, replicate, "x").random(n) for replicate, n in zip(replicates, counts, strict=True)]
     assert np.array_equal(uniforms(7, replicates, "x", counts), np.concatenate(expected))
+
+
+@pytest.mark.parametrize("start", [0, 1, 4, 7, 1801])
+def test_streams_are_read_from_any_place(start):
+    expected = [stream(7, replicate, "x").random(start + 6)[start:] for replicate in (3, 0, 500)]
+    assert np.array_equal(uniform_rows(7, "x", (3, 0, 500), start, 6), expected)
 
 
 def test_a_power_that_numpy_would_round_otherwise_alone_is_not_joined():

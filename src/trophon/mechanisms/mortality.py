@@ -15,7 +15,9 @@ TYPES = ("invertebrate", "ectotherm_vertebrate", "from_web")
 
 def _own_types(web: FoodWeb) -> np.ndarray:
     """Each species' place in TYPES, or -1."""
-    words = [word.lower() for word in web.metabolic_types or [""] * web.n_species]
+    if web.metabolic_types is None:
+        return np.full(web.n_species, -1)
+    words = [word.lower() for word in web.metabolic_types]
     return np.array([0 if "invert" in word else 1 if "ecto" in word else -1 for word in words])
 
 

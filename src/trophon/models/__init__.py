@@ -52,7 +52,7 @@ from trophon.models.simulation import (
     solution_of,
     starting_point,
 )
-from trophon.models.streams import stream
+from trophon.models.streams import stream, uniform_rows
 from trophon.models.time.events import Event
 from trophon.models.time.forcing import Press, Series
 from trophon.models.time.timeline import Timeline

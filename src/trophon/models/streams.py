@@ -1,6 +1,7 @@
 """Random numbers. Each quantity of each replicate has a stream of its own, so that nothing else can disturb it."""
 
 import threading
+from collections.abc import Sequence
 from functools import lru_cache
 from hashlib import blake2b
 from typing import Any
@@ -8,6 +9,7 @@ from typing import Any
 import numpy as np
 
 BLOCK, FIRST = 128, 64  # the first uniform numbers of a stream are kept, for this many replicates at a time
+STEP = 4  # Philox makes this many numbers at each count
 _threads = threading.local()
 
 
@@ -15,25 +17,38 @@ def stream(seed: int, replicate: int, name: str) -> np.random.Generator:
     """The stream, from its start. It is good until this thread asks for the next: a new generator costs 20 us."""
     if not hasattr(_threads, "generator"):
         _threads.generator = np.random.Generator(np.random.Philox(0))
-        _threads.state = _threads.generator.bit_generator.state
+        _threads.state = dict(_threads.generator.bit_generator.state, buffer=(0,) * STEP)  # an array is slow to read
     _threads.state["state"] = {"counter": (0, 0, 0, replicate), "key": (seed, _key(name))}
     _threads.generator.bit_generator.state = _threads.state
     return _threads.generator
 
 
+def uniform_rows(seed: int, name: str, replicates: Sequence[int], start: int, count: int) -> np.ndarray:
+    """For each replicate, `count` uniform numbers of its stream, after the first `start`."""
+    counted, skipped = divmod(start, STEP)
+    generator, rows = stream(seed, 0, name), np.empty((len(replicates), skipped + count))
+    bits, state = generator.bit_generator, _threads.state
+    for replicate, row in zip(replicates, rows, strict=True):
+        state["state"]["counter"] = counted, 0, 0, replicate
+        bits.state = state
+        generator.random(out=row)
+    return rows[:, skipped:]
+
+
 def uniforms(seed: int, replicates: range, name: str, counts: np.ndarray) -> np.ndarray:
     """`stream(seed, replicate, name).random(count)` for each, joined. Every point of a sweep asks for the same."""
-    if (most := counts.max()) > FIRST:
-        pairs = zip(replicates, counts.tolist(), strict=True)
-        return np.concatenate([stream(seed, replicate, name).random(count) for replicate, count in pairs])
-    first, skipped = divmod(replicates.start, BLOCK)
-    blocks = [_block(seed, block, name)[:, :most] for block in range(first, replicates[-1] // BLOCK + 1)]
-    return np.concatenate(blocks)[skipped : skipped + len(counts)][np.arange(most) < counts[:, None]]
+    if (most := int(counts.max())) > FIRST:
+        rows = uniform_rows(seed, name, replicates, 0, most)
+    else:
+        (first, skipped), width = divmod(replicates.start, BLOCK), FIRST if most > FIRST // 4 else FIRST // 4
+        blocks = [_block(seed, block, name, width)[:, :most] for block in range(first, replicates[-1] // BLOCK + 1)]
+        rows = np.concatenate(blocks)[skipped : skipped + len(counts)]
+    return rows[np.arange(most) < counts[:, None]]
 
 
-@lru_cache(maxsize=512)  # 34 MB
-def _block(seed: int, block: int, name: str) -> np.ndarray:
-    return np.array([stream(seed, BLOCK * block + row, name).random(FIRST) for row in range(BLOCK)])
+@lru_cache(maxsize=512)  # at most 34 MB
+def _block(seed: int, block: int, name: str, width: int) -> np.ndarray:
+    return uniform_rows(seed, name, range(BLOCK * block, BLOCK * (block + 1)), 0, width)
 
 
 def run_seed(seed: int, replicate: int) -> int:

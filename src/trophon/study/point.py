@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 from trophon.engine.settings import Settings
 from trophon.equations.domains import WEB
-from trophon.models import Layers, Model, Recipe, Rules, Schedule, realised, stream
+from trophon.models import Layers, Model, Recipe, Rules, Schedule, dynamics_of, realised, stream, uniform_rows
 from trophon.study.storable import fingerprint
 from trophon.webs import FoodWeb
 from trophon.webs.source import WebSource
+
+WEB_STREAM = "[web]"
 
 
 @dataclass(frozen=True)
@@ -37,9 +40,16 @@ class Point:
         """Those that all replicates share. For `t_end`, ask the schedule."""
         return self.schedule.settings
 
-    def model(self, replicate: int) -> Model:
-        web = self.layers.on(self.web(replicate), self.recipe, self.seed, replicate)
+    def model(self, replicate: int, web: FoodWeb | None = None) -> Model:
+        """`web` is the replicate's, if that has been drawn already."""
+        web = self.layers.on(web or self.web(replicate), self.recipe, self.seed, replicate)
         return realised(self.recipe, web, self.seed, replicate)
+
+    @cached_property
+    def size(self) -> tuple[int, int]:
+        """The states and the links of its first run."""
+        first = dynamics_of(self.model(0))
+        return first.size, first.web.n_links
 
     @cached_property
     def drawn(self) -> dict[str, tuple[str, str | None]]:
@@ -57,7 +67,13 @@ class Point:
         return {key + " drawn" * (key in self.values): where for key, where in found.items()}
 
     def web(self, replicate: int) -> FoodWeb:
-        return self.source.draw(stream(self.seed, replicate, "[web]"), needs_levels=self.recipe.variant.needs_levels)
+        rng = stream(self.seed, replicate, WEB_STREAM)
+        return self.source.draw(rng, needs_levels=self.recipe.variant.needs_levels)
+
+    def quick_webs(self, replicates: Sequence[int]) -> dict[int, FoodWeb]:
+        """The `web` of each of these replicates that can be drawn together with the others."""
+        uniforms = partial(uniform_rows, self.seed, WEB_STREAM)
+        return self.source.draw_together(replicates, uniforms, needs_levels=self.recipe.variant.needs_levels)
 
 
 def repeat_key(key: str, repeat: str) -> str:

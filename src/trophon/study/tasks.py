@@ -2,6 +2,7 @@
 
 import ctypes
 import json
+import math
 import pickle
 import platform
 import re
@@ -38,9 +39,10 @@ from trophon.webs import FoodWeb
 from trophon.webs.source import WebSource
 
 BATCH_STATES = 50_000  # runs are prepared in batches of about this many states
+LINKS_A_STATE = 16  # count as one more, since they take room too
 RECORDED_STATES = 3_200  # or this many, if they keep their trajectories
 FEWEST_JOINED = 4
-KEPT_LINKS = 1_000_000  # of one generator's webs, for the next point. A web itself takes the room of 60
+KEPT_LINKS = 1_000_000  # of one generator's webs, for the next point. A web itself takes the room of 80
 LARGEST_TRAJECTORY = 3_000_000  # numbers
 READS = b"reads"
 M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3  # from malloc.h
@@ -75,10 +77,13 @@ def _joined(study: Study, point: Point, start: int, stop: int) -> pa.Table:
     """The rows of a batch of the first of these replicates, exactly as `_one_by_one` gives them."""
     measures, cohort = study.measures, None
     options = {"averages": measures.need_averages, "stop_at_loss": measures.only_persistence}
-    replicates = range(start, stop)[: BATCH_STATES // max(dynamics_of(point.model(start)).size, 10) + 1]
+    states, links = point.size
+    most = BATCH_STATES // max(states + links // LINKS_A_STATE, 10) + 1
+    replicates = range(start, start + math.ceil((stop - start) / math.ceil((stop - start) / most)))  # to leave no scrap
     with np.errstate(all="ignore"):
         with suppress(Apart, InputError):  # the first run that is at fault will say so
-            cohort = Cohort(point.recipe, _webs(point, replicates), point.seed, replicates, point.settings, **options)
+            webs = _webs(point, replicates, keep=bool(study.axes))
+            cohort = Cohort(point.recipe, webs, point.seed, replicates, point.settings, **options)
         if cohort is None:
             return _one_by_one(study, point, start, stop)
         solutions = cohort.solutions
@@ -89,13 +94,14 @@ def _joined(study: Study, point: Point, start: int, stop: int) -> pa.Table:
     return pa.Table.from_arrays(columns, schema=schema(measures.names, study.drawn))
 
 
-def _webs(point: Point, replicates: range) -> list[FoodWeb]:
+def _webs(point: Point, replicates: range, *, keep: bool = False) -> list[FoodWeb]:
     if point.source.web is not None:
         webs = [point.source.web] * len(replicates)
     else:
         kept = _kept_webs(point.source, point.seed, point.recipe.variant.needs_levels)
-        webs = [kept.get(replicate) or point.web(replicate) for replicate in replicates]
-        if (len(kept) + len(webs)) * (webs[0].n_links + 60) < KEPT_LINKS:
+        new = point.quick_webs([replicate for replicate in replicates if replicate not in kept])
+        webs = [new.get(replicate) or kept.get(replicate) or point.web(replicate) for replicate in replicates]
+        if keep and (len(kept) + len(webs)) * (webs[0].n_links + 80) < KEPT_LINKS:
             kept.update(zip(replicates, webs, strict=True))
     if not (point.layers or point.recipe.formulation.relations):
         return webs
@@ -112,9 +118,12 @@ def _one_by_one(study: Study, point: Point, start: int, stop: int) -> pa.Table:
     """The rows of a batch of the first of these replicates."""
     measures, rows, models, states = study.measures, list[tuple[Any, ...]](), dict[int, Model](), 0
     arrivals = point.rules.arrivals if point.rules and point.rules.assembly else 0  # each is kept in a run's history
-    while start < stop and states < (RECORDED_STATES if measures.own else BATCH_STATES):
+    webs, most = dict[int, FoodWeb](), RECORDED_STATES if measures.own else BATCH_STATES
+    while start < stop and states < most:
+        if len(models) == 1:  # which tells about how many more there is room for
+            webs = point.quick_webs(range(start, stop)[: most // states])
         try:
-            models[start] = point.model(start)
+            models[start] = point.model(start, webs.get(start))
             states += max(dynamics_of(models[start]).size, 100) + arrivals
         except FunctionFailed as error:
             rows.append(_failed(start, error, measures) + (None,) * len(study.drawn))

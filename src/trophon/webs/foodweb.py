@@ -163,8 +163,9 @@ class FoodWeb:
                 f"Trophic levels are undefined: no path leads to a producer from {self._listed(stranded)}. "
                 f"{fix} them a resource that has one, or drop them (for a file, with drop_unrooted = true)."
             )
-        counted = slice(None) if self_links else self.resources != self.consumers
-        return prey_averaged_levels(self.n_species, self.resources[counted], self.consumers[counted])
+        return (
+            prey_averaged_levels(self.n_species, self.resources, self.consumers) if self_links else self._levels.copy()
+        )
 
     def subweb(self, keep: Species) -> FoodWeb:
         """The species in `keep` (names, indices or a mask) and the links among them, in their present order."""
@@ -239,6 +240,11 @@ class FoodWeb:
     @cached_property
     def _labels(self) -> Labels:
         return Labels(self.names)
+
+    @cached_property
+    def _levels(self) -> Floats:
+        counted = self.resources != self.consumers
+        return _frozen(prey_averaged_levels(self.n_species, self.resources[counted], self.consumers[counted]))
 
     def _listed(self, which: Mask | Indices) -> str:
         return listed([self.names[i] for i in np.arange(self.n_species)[which]])

@@ -1,58 +1,62 @@
-"""Random food webs. Each function makes one attempt; `source.py` checks the arguments and repeats rejected draws."""
+"""Random food webs. `source.py` checks the arguments and repeats rejected draws.
 
-from collections.abc import Callable
+A function that takes `rng` makes one attempt. One that takes `uniform` always uses as many random numbers, and so
+makes an attempt for each of a stack of streams at once.
+"""
+
+from collections.abc import Callable, Sequence
 from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 from numpy.random import Generator
 
 from trophon.webs.foodweb import FoodWeb
-from trophon.webs.paths import Floats, Mask
+from trophon.webs.paths import Floats, Indices, Mask
 
-_NICHE_BATCH = 12  # about one niche web in seven has the right connectance, so a batch usually holds one
+_NICHE_CANDIDATES = 12  # about one niche web in seven has the right connectance, so an attempt usually holds one
 
 
 class Rejected(Exception):
     """A drawn web broke a rule. The text says which, and what would help."""
 
 
-def two_level(rng: Generator, *, species: int, basal: int, link_probability: float) -> FoodWeb:
+Uniform = Callable[..., Floats]  # given a shape, the next numbers of each stream, with the streams on a first axis
+Attempts = Sequence[FoodWeb | Rejected]
+
+
+def two_level(uniform: Uniform, *, species: int, basal: int, link_probability: float) -> Attempts:
     """Consumers eat only basal species, and at least one each (Kondoh 2007)."""
-    eats = rng.random((species, species)) < link_probability
-    eats[:basal] = eats[:, basal:] = False
-    eats[np.arange(basal, species), (rng.random(species - basal) * basal).astype(np.int64)] = True
-    return _web(eats)
+    eats = uniform(species, species) < link_probability
+    eats[:, :, basal:] = False
+    return _webs(_fed(eats, (uniform(species - basal) * basal).astype(np.int64)))
 
 
-def cascade(rng: Generator, *, species: int, link_probability: float, basal: int | None = None) -> FoodWeb:
+def cascade(uniform: Uniform, *, species: int, link_probability: float, basal: int | None = None) -> Attempts:
     """Higher species eat lower ones (Cohen et al. 1990). With `basal`, the rest eat at least one (Kondoh 2007)."""
-    eats = (rng.random((species, species)) < link_probability) & _lower(species)
-    if basal is not None:
-        eats[:basal] = False
-        ranks = np.arange(basal, species)
-        eats[ranks, (rng.random(ranks.size) * ranks).astype(np.int64)] = True
-    return _web(eats)
+    eats = (uniform(species, species) < link_probability) & _lower(species)
+    if basal is None:
+        return _webs(eats)
+    return _webs(_fed(eats, (uniform(species - basal) * np.arange(basal, species)).astype(np.int64)))
 
 
 def compartmented(
-    rng: Generator,
+    uniform: Uniform,
     *,
     species: int,
     compartments: int,
     link_probability: float,
     between_probability: float = 0.0,
     basal: int | None = None,
-) -> FoodWeb:
+) -> Attempts:
     """A cascade web whose species are dealt in turn into compartments, with few links between those (May 1973)."""
     home = np.arange(species) % compartments
     chance = np.where(home[:, None] == home, link_probability, between_probability)
-    eats = (rng.random((species, species)) < chance) & _lower(species)
-    if basal is not None:
-        eats[:basal] = False
-        ranks = np.arange(basal, species)
-        below = (rng.random(ranks.size) * (ranks // compartments)).astype(np.int64)
-        eats[ranks, home[ranks] + compartments * below] = True
-    return _web(eats)
+    eats = (uniform(species, species) < chance) & _lower(species)
+    if basal is None:
+        return _webs(eats)
+    below = (uniform(species - basal) * (np.arange(basal, species) // compartments)).astype(np.int64)
+    return _webs(_fed(eats, home[basal:] + compartments * below))
 
 
 def random(rng: Generator, *, species: int, link_probability: float, basal: int | None = None) -> FoodWeb:
@@ -79,45 +83,49 @@ def random(rng: Generator, *, species: int, link_probability: float, basal: int 
 
 
 def niche(
-    rng: Generator,
+    uniform: Uniform,
     *,
     species: int,
     connectance: float,
     tolerance: float = 0.03,
     reject_isolated: bool = True,
     drop_cannibalism: bool = False,
-) -> FoodWeb:
+) -> Attempts:
     """Each species eats an interval of the niche axis (Williams & Martinez 2000; rules of Berec et al. 2010)."""
-    batch = _NICHE_BATCH if species <= 200 else 2
-    value, width, centre = rng.random((3, batch, species))
-    value.sort(axis=1)
+    candidates = _NICHE_CANDIDATES if species <= 200 else 2
+    value, width, centre = uniform(3, candidates, species).swapaxes(0, 1)
+    value = np.sort(value)
     width = value * _beta(width, connectance)
-    width[:, 0] = 0  # the lowest species eats nothing
+    width[..., 0] = 0  # the lowest species eats nothing
     low = centre * (np.minimum(value, 1 - width / 2) - width / 2)
-
-    # With each candidate on its own stretch of one axis, two searches find every diet in the batch.
-    shift = 2.0 * np.arange(batch)[:, None]
-    axis = (value + shift).ravel()
+    shift = 2.0 * np.arange(candidates)[:, None]  # its rounding is part of which web a seed gives
+    value += shift
     low += shift
-    start, stop = axis.searchsorted(low), axis.searchsorted(low + width)
+    high = low + width
+
+    links = _pairs_below(value, high) - _pairs_below(value, low)
+    if drop_cannibalism:
+        links -= ((low <= value) & (value < high)).sum(axis=-1)
     target = connectance * species**2
-    places = np.arange(batch * species).reshape(batch, species)
-    dropped = (start <= places) & (places < stop) & drop_cannibalism
     allowed = max(tolerance * target, abs(round(target) - target))  # a small web may have no number of links nearer
-    close = np.abs((stop - start - dropped).sum(axis=1) - target) <= allowed + 1e-9
-    if not close.any():
-        raise Rejected(f"missed the connectance by more than {100 * tolerance:g}%. Raise tolerance or species")
-    for i in np.flatnonzero(close).tolist():
-        web = _web((start[i, :, None] <= places[i]) & (places[i] < stop[i, :, None]) & ~np.diag(dropped[i]))
-        if not (reject_isolated and web.isolated.any()):
-            return web
-    raise Rejected("had a species with no link. Raise connectance, or set reject_isolated = false")
+    close = np.abs(links - target) <= allowed + 1e-9
+
+    values = value[close][:, None]
+    eats = (low[close][..., None] <= values) & (values < high[close][..., None])
+    if drop_cannibalism:
+        eats &= ~np.eye(species, dtype=bool)
+    good = np.flatnonzero((eats.any(axis=1) | eats.any(axis=2)).all(axis=1) | (not reject_isolated))
+    streams, firsts = np.unique(close.nonzero()[0][good], return_index=True)
+    found = dict(zip(streams.tolist(), _webs(eats[good[firsts]]), strict=True))
+    missed = Rejected(f"missed the connectance by more than {100 * tolerance:g}%. Raise tolerance or species")
+    isolated = Rejected("had a species with no link. Raise connectance, or set reject_isolated = false")
+    return [found.get(i, isolated if was_close else missed) for i, was_close in enumerate(close.max(axis=1))]
 
 
-def generalized_cascade(rng: Generator, *, species: int, connectance: float) -> FoodWeb:
+def generalized_cascade(uniform: Uniform, *, species: int, connectance: float) -> Attempts:
     """Each consumer has its own chance of eating each lower species (Stouffer et al. 2005)."""
-    chance = _beta(rng.random((species, 1)), connectance)
-    return _web((rng.random((species, species)) < chance) & _lower(species))
+    chance = _beta(uniform(species, 1), connectance)
+    return _webs((uniform(species, species) < chance) & _lower(species))
 
 
 def nested_hierarchy(rng: Generator, *, species: int, connectance: float) -> FoodWeb:
@@ -166,10 +174,18 @@ def body_size(
     return web
 
 
-GENERATORS: dict[str, Callable[..., FoodWeb]] = {
+GENERATORS: dict[str, Callable[..., FoodWeb | Attempts]] = {
     make.__name__: make
     for make in (two_level, cascade, compartmented, random, niche, generalized_cascade, nested_hierarchy, body_size)
 }
+
+
+def alone(attempts: Callable[[Uniform], Attempts], rng: Generator) -> FoodWeb:
+    """The attempt of a stack of one stream."""
+    (found,) = attempts(lambda *shape: rng.random((1, *shape)))
+    if isinstance(found, Rejected):
+        raise found
+    return found
 
 
 def without_cannibalism(attempt: Callable[[Generator], FoodWeb], rng: Generator) -> FoodWeb:
@@ -194,7 +210,37 @@ def _beta(uniform: Floats, connectance: float) -> Floats:
     return 1 - uniform ** (2 * connectance / (1 - 2 * connectance))
 
 
+def _pairs_below(values: Floats, limits: Floats) -> Indices:
+    """How many pairs of a value and a limit, in each row, have the value below. None of them may be negative.
+
+    Sorted together, a limit comes after the values and the limits that are below it. Such floats sort as their bits
+    do, which leave room to mark the values. This takes a quarter of the time of a search for each limit.
+    """
+    n = values.shape[-1]
+    marked = np.concatenate([limits, values], axis=-1).view(np.uint64)
+    marked <<= 1
+    marked[..., n:] |= 1
+    marked.sort()
+    marked &= 1
+    return marked.view(np.int64) @ np.arange(2 * n)[::-1] - n * (n - 1) // 2
+
+
+def _fed(eats: Mask, picks: Indices) -> Mask:
+    """In each web, the last species each eat their pick as well, and the others eat nothing."""
+    basal = eats.shape[1] - picks.shape[1]
+    eats[:, :basal] = False
+    eats[np.arange(len(eats))[:, None], np.arange(basal, eats.shape[1]), picks] = True
+    return eats
+
+
 def _web(eats: Mask, masses: Floats | None = None) -> FoodWeb:
-    """The web of a matrix with consumers in rows. Links are ordered by resource, then consumer."""
-    resources, consumers = np.divmod(eats.T.ravel().nonzero()[0], len(eats))
-    return FoodWeb._unchecked(numbered(len(eats)), resources, consumers, masses)
+    return _webs(eats[None], masses)[0]
+
+
+def _webs(eats: Mask, masses: Floats | None = None) -> list[FoodWeb]:
+    """The webs of a stack of matrices with consumers in rows. Links are ordered by resource, then consumer."""
+    n, cells = eats.shape[1], eats.swapaxes(1, 2).ravel().nonzero()[0]
+    rows = cells // n
+    resources, consumers = rows - rows // n * n, cells - rows * n  # NumPy's % is much slower than its //
+    ends, names = cells.searchsorted(n * n * np.arange(len(eats) + 1)).tolist(), numbered(n)
+    return [FoodWeb._unchecked(names, resources[a:b], consumers[a:b], masses) for a, b in pairwise(ends)]

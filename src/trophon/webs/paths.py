@@ -8,7 +8,7 @@ Mask = NDArray[np.bool_]
 Floats = NDArray[np.float64]
 
 _SWEEPS = 30  # whole-array sweeps beat SciPy's set-up cost on shallow webs, and real webs are shallow
-_DENSE_SPECIES = 600
+DENSE_SPECIES = 600
 
 
 def reached(start: Mask, tails: Indices, heads: Indices) -> Mask:
@@ -60,20 +60,29 @@ def count_pieces(present: Mask, resources: Indices, consumers: Indices) -> int:
 
 def prey_averaged_levels(n: int, resources: Indices, consumers: Indices, diet: Floats | None = None) -> Floats:
     """Solve level = 1 + mean level of the resources. Every species must have a path to one with no resource."""
-    diet_size = np.bincount(consumers, diet, minlength=n)
-    share = (1.0 if diet is None else diet) / diet_size[consumers]
-    if n <= _DENSE_SPECIES:
-        system = np.eye(n)
-        system[consumers, resources] -= share
-        levels = np.linalg.solve(system, np.ones(n))
-    else:
-        from scipy.sparse import csc_matrix, identity
-        from scipy.sparse.linalg import gmres, spsolve
+    if n <= DENSE_SPECIES:
+        return dense_levels(1, n, resources, consumers, diet)
 
-        sparse = identity(n, format="csc") - csc_matrix((share, (consumers, resources)), shape=(n, n))
-        # Factorising a tangled web fills the matrix in; iterating stalls only on long chains, which factorise well.
-        levels, stalled = gmres(sparse, np.ones(n), rtol=1e-13, restart=60, maxiter=5)
-        if stalled:
-            levels = spsolve(sparse, np.ones(n))
-    levels[diet_size == 0] = 1.0
-    return np.asarray(levels, dtype=np.float64)
+    from scipy.sparse import csc_matrix, identity
+    from scipy.sparse.linalg import gmres, spsolve
+
+    shares, is_basal = _diet_shares(n, consumers, diet)
+    sparse = identity(n, format="csc") - csc_matrix((shares, (consumers, resources)), shape=(n, n))
+    # Factorising a tangled web fills the matrix in; iterating stalls only on long chains, which factorise well.
+    levels, stalled = gmres(sparse, np.ones(n), rtol=1e-13, restart=60, maxiter=5)
+    return np.where(is_basal, 1.0, spsolve(sparse, np.ones(n)) if stalled else levels)
+
+
+def dense_levels(webs: int, n: int, resources: Indices, consumers: Indices, diet: Floats | None = None) -> Floats:
+    """Of some webs of `n` species each, which are numbered one web after another."""
+    shares, is_basal = _diet_shares(webs * n, consumers, diet)
+    systems = np.zeros((webs, n * n))
+    systems[:, :: n + 1] = 1
+    systems.ravel()[n * (consumers - consumers // n) + resources] -= shares
+    return np.where(is_basal, 1.0, np.linalg.solve(systems.reshape(webs, n, n), np.ones(n)).ravel())
+
+
+def _diet_shares(n: int, consumers: Indices, diet: Floats | None) -> tuple[Floats, Mask]:
+    """Each link's share in its consumer's diet, and which species have no diet."""
+    diet_size = np.bincount(consumers, diet, minlength=n)
+    return (1.0 if diet is None else diet) / diet_size[consumers], diet_size == 0
