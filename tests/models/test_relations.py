@@ -3,6 +3,7 @@
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import trophon
@@ -134,3 +135,12 @@ def test_a_study_draws_sweeps_and_stores_its_relations(tmp_path):
     )
     assert drawn.runs["density[s1]"].round(4).nunique() > 1
     assert drawn.runs["density[s1]"][7] == pytest.approx(drawn.replay(0, 7).state[0])
+
+
+def test_pairs_may_be_the_columns_of_a_data_frame():
+    pairs = pd.DataFrame({"from": list("abc"), "to": list("bca"), "effect": [0.5, -1, 2]}).iloc[[2, 0]]
+    table = {"sources": pairs["from"], "targets": pairs["to"].sort_index(), "weights": pairs["effect"].sort_values()}
+    model = Model("lotka_volterra", relations={"interaction": table})
+    assert dict(zip(model.labels, model.derivative([1, 1, 1]), strict=True)) == {"a": 2, "b": 0.5, "c": 0}
+    with pytest.raises(InputError, match="weights has other rows"):
+        Model("lotka_volterra", relations={"interaction": table | {"weights": pairs["effect"].reset_index(drop=True)}})

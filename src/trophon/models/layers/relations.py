@@ -93,6 +93,7 @@ class RelationTable:
                 )
             check_keys(table, [*forms, *needed, *optional, *COMMON], needed, f"a relation given by {forms[0]}")
             self.table = {key: value for key, value in table.items() if key not in ("file", *READING)}
+            self.table |= _as_columns(table)
             self.table |= read(table) if "file" in table else {}
             self.drops = flag("drop_disallowed", table.get("drop_disallowed", False))
             if "link_probability" in table:
@@ -190,6 +191,19 @@ class RelationTable:
             message = str(error).replace(f"parameters.{parameter.name}", "weights")
             raise InputError(message.replace(f"for each {relation.name}", "for each pair")) from None
         return pairs._replace(weights=pairs.weights * factors)
+
+
+def _as_columns(table: Mapping[str, Any]) -> dict[str, Any]:
+    """A DataFrame's columns as lists, matched by the labels of its rows."""
+    if not isinstance(rows := table.get("sources"), Mapping):
+        return {}
+    given = {key: table.get(key) for key in ("sources", "targets", "weights")}
+    alike = {key: cells for key, cells in given.items() if isinstance(cells, Mapping) and cells.keys() == rows.keys()}
+    if "targets" not in alike:
+        raise InputError("sources and targets must be two lists, or two columns of one DataFrame.")
+    if "weights" not in alike and isinstance(weights := given["weights"], Mapping) and all(map(str.isdigit, weights)):
+        raise InputError("weights has other rows than sources and targets. Take all three from one DataFrame.")
+    return {key: [cells[row] for row in rows] for key, cells in alike.items()}
 
 
 def _cell(labels: Labels, cell: str) -> tuple[int, int]:
