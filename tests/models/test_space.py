@@ -12,8 +12,10 @@ from scipy.optimize import brentq
 import trophon
 from trophon import InputError, InputWarning, Model, generate_web, plot, simulate
 from trophon.analysis import bifurcate, equilibria, remove_patches, remove_species
+from trophon.analysis.dynamics.family import present_value
 from trophon.models.states import start_vector
 from trophon.parts import ROUTE, Part, exp, total
+from trophon.study.export import export_run
 
 PAIR = {"names": ["R", "C"], "resources": ["R"], "consumers": ["C"]}
 TWO = {"patches": ["north", "south"]}
@@ -199,6 +201,27 @@ def test_a_start_names_patches_as_parameters_do():
     assert {label: found[label] for label in expected} == expected
     with pytest.raises(InputError, match="start: there is no patch 'suoth'"):
         start_vector(model._dynamics, {"s1@suoth": 1})
+
+
+def test_curves_start_only_from_a_value_that_is_the_same_in_all_patches():
+    with pytest.raises(InputError, match=r"mortality\[C\] has no single value"):
+        present_value(pair(parameters={"mortality": [0, 0.1, 0, 0.2]}), "mortality[C]")
+    assert present_value(pair(parameters={"mortality[C@north]": 0.3}), "mortality[C]") == 0.1
+
+
+@pytest.mark.parametrize(
+    ("given", "column"),
+    [
+        ({"hill": {"uniform": [1, 2]}, "hill[@north]": 3}, "hill"),
+        ({"hill[@south]": {"uniform": [1, 2]}}, "hill[@south]"),
+    ],
+)
+def test_a_draw_for_the_whole_web_is_recorded_and_written_out_by_patch(given, column, tmp_path):
+    results = trophon.run(STUDY | {"parameters": given, "replicates": 2, "run": {"t_end": 1}}, report=False)
+    run = export_run(results, 0, 1, tmp_path)
+    drawn = results.runs.filter(like="parameters").iloc[1].to_dict()
+    assert drawn == {f"parameters.{column}": run.model.parameters["hill"][1]}
+    assert trophon.run(tmp_path / "study.toml", report=False).replay().state.tolist() == run.state.tolist()
 
 
 def test_what_is_set_for_every_patch_clashes_with_a_change_in_one():

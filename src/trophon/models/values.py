@@ -120,6 +120,14 @@ class Value:
     def is_random(self) -> bool:
         return any(isinstance(value, Distribution) for value in (self.base, *self.entries.values()))
 
+    @property
+    def single_draws(self) -> list[str]:
+        """The entries for which one number is drawn. "" stands for the whole web, less any patch that has its own."""
+        entries = [name for name, value in self.entries.items() if isinstance(value, Distribution)]
+        if self.parameter.per == WEB:
+            return [""] * isinstance(self.base, Distribution) + entries
+        return [name for name in entries if not name.startswith("@")]  # each species of a patch has its own draw
+
     def numbers(self, web: FoodWeb, stream: Callable[[str], Generator]) -> Any:
         """NaN stands where the default expression is to be used."""
         parameter, base = self.parameter, self.base
@@ -177,7 +185,7 @@ class Value:
     def governed(self, web: FoodWeb, name: str) -> np.ndarray:
         """The elements whose value an entry gives: one in each patch, perhaps, less those with entries of their own."""
         named, held = list(matched(web, self.parameter.per, {name: 1}, self.key)), self.positions(web)
-        return np.array([i for i in named if held.get(i) == name] or named)
+        return np.array([i for i in named if narrowness(held.get(i, "")) <= narrowness(name)] or named)
 
     def positions(self, web: FoodWeb) -> dict[int, str]:
         """The entry that holds for each element that has one."""

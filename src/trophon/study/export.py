@@ -111,5 +111,6 @@ def _as_drawn(at: Point, model: Model) -> dict[str, Any]:
             if at.rules and value.parameter.per != WEB:  # the distribution is still needed, for what is new
                 parameters |= {f"{name}[{label}]": number for label, number in by_name.items()}
             else:
-                parameters[name] = by_name if isinstance(value.base, Expr) else drawn
+                is_by_patch = value.parameter.per == WEB and len(drawn) > 1  # which takes no list
+                parameters[name] = by_name if is_by_patch or isinstance(value.base, Expr) else drawn
     return parameters

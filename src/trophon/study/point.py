@@ -8,7 +8,6 @@ from functools import cached_property, partial
 from typing import Any
 
 from trophon.engine.settings import Settings
-from trophon.equations.domains import WEB
 from trophon.models import Layers, Model, Recipe, Rules, Schedule, dynamics_of, realised, stream, uniform_rows
 from trophon.study.storable import fingerprint
 from trophon.webs import FoodWeb
@@ -58,12 +57,8 @@ class Point:
         for name, value in self.recipe.values.items():
             if self.layers.space and name in self.layers.space.varied:
                 continue
-            if value.is_random and value.parameter.per == WEB:
-                found[f"parameters.{name}"] = name, None
-            entries = (
-                e for e, given in value.entries.items() if not isinstance(given, float) and not e.startswith("@")
-            )
-            found |= {f"parameters.{name}[{entry}]": (name, entry) for entry in entries}
+            for entry in value.single_draws:
+                found[f"parameters.{name}" + f"[{entry}]" * bool(entry)] = name, entry if value.entries else None
         return {key + " drawn" * (key in self.values): where for key, where in found.items()}
 
     def web(self, replicate: int) -> FoodWeb:

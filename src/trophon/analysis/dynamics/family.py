@@ -19,9 +19,10 @@ def present_value(model: Model, key: str) -> float:
     name, entry = split_key(key)
     values = np.atleast_1d(model.parameters.get(name, np.nan))
     if entry is not None:
-        return float(values[recipe_of(model).values[name].position(model.web, entry)])
+        values = values[recipe_of(model).values[name].governed(model.web, entry)]
     if np.ptp(values) != 0:
-        raise InputError(f"{name} has no single value to start from. Give it one, or name an entry, as in {name}[...].")
+        narrower = f"{name}[...]" if entry is None else f"{name}[species@patch]"
+        raise InputError(f"{key} has no single value to start from. Give it one, or name an entry, as in {narrower}.")
     return float(values[0])
 
 
