@@ -140,6 +140,40 @@ def test_the_traits_of_the_dead_go_on_changing_if_the_living_read_them(reader):
         assert run.state[-1] == pytest.approx(np.exp(np.exp(-3) - 1), rel=1e-5)
 
 
+class Memory(Part):
+    """The plant is removed at time 10, and nothing reads the consumer's memory of it."""
+
+    loss, memory = Parameter(default=0), Positive(per=LINK, within=CONSUMER, initial=1)
+
+    def equations(self, m):
+        m.per_capita_growth -= self.loss
+        m.change(self.memory, relative=-0.1)
+        m.report("seen", 1 + m.density)
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_what_belongs_to_a_removed_species_ends_with_it(solver):
+    preset, parameters = Preset("memory", [Memory()]), {"loss": [1, 0], "initial": 1}
+    options = {"t_end": 20, "threshold": np.exp(-10), "solver": solver}
+    assert simulate(Model(preset, PAIR, parameters=parameters), **options).state[-1] == pytest.approx(np.exp(-1))
+    assert measure("seen", model=preset, web=PAIR, parameters=parameters, run=options) == pytest.approx(2)
+
+
+def test_a_narrow_peak_in_a_density_is_felt():
+    class Window(Part):
+        centre = Parameter(per=WEB, default=2)
+
+        def equations(self, m):
+            plant = total(m.density.of(RESOURCE), by=CONSUMER)
+            m.per_capita_growth += where(plant, plant / (1e-4 + (plant - self.centre) ** 2) * 0.01 / np.pi, 1)
+
+    model = Model(Preset("window", [Window()], {"initial": 1}), PAIR)
+    for centre in np.linspace(3, 40, 40):
+        run = simulate(model.with_parameters({"centre": centre}), t_end=5, times=[])
+        area = np.diff(np.arctan(100 * (np.exp([0, 5]) - centre))) / np.pi
+        assert np.log(run.state[1]) == pytest.approx(area[0], rel=1e-3)
+
+
 def test_a_species_is_living_below_the_smallest_number():
     class Census(Part):
         seen = State(per=WEB)

@@ -8,11 +8,11 @@ from itertools import accumulate
 
 import numpy as np
 
-from trophon.engine.codegen import Form
+from trophon.engine.access import Form
 from trophon.engine.coordinates import ceilings, from_solver, to_solver
 from trophon.engine.kernel import SINGLE_RANGE, Kernel
 from trophon.engine.machine.arena import Arena
-from trophon.engine.machine.vectors import NARROW, WIDTH
+from trophon.engine.machine.vectors import WIDTH
 from trophon.engine.settings import STRETCHES, Request
 from trophon.engine.solutions import Solutions, parts
 from trophon.engine.solver import records
@@ -106,9 +106,9 @@ class Batch:
                 for column, i in enumerate(wanted):
                     own[:, column] = found[i]
             if self._runs["single"].any():
-                size = np.abs(np.where(constants, constants, 1))
-                is_extreme = ~((size > 1 / SINGLE_RANGE) & (size < SINGLE_RANGE)).all(axis=1)
-                self._runs["single"][np.repeat(np.arange(len(sizes)), sizes)[is_extreme]] = False
+                size = np.abs(constants).ravel()
+                (extreme,) = np.nonzero(~((size < SINGLE_RANGE) & ((size > 1 / SINGLE_RANGE) | (size == 0))))
+                self._runs["single"][(sizes.cumsum() * len(wanted)).searchsorted(extreme, "right")] = False
             elements["constants"][:, d] = arena.grids(constants, sizes, len(wanted))
         self._runs["domains"] = arena.views(elements, np.full(len(self._runs), len(kernel.domains)))
         supplies = [kernel.supplies(one.setting) for one in dynamics]
@@ -123,7 +123,8 @@ class Batch:
             for room in ("is_supplied", "leaders"):
                 self._runs[room] = arena.views(np.zeros(species.sum(), np.int64), species)
         counts = Counter(webs)
-        self._runs["shares_web"] = [counts[web] > WIDTH // 2 and not self._has_patches for web in webs]
+        if not (self._has_patches or kernel.has_matrices):  # which fill whole vectors alone
+            self._runs["shares_web"] = [counts[web] > WIDTH // 2 for web in webs]
         self.record["order"] = arena.view(np.array(sorted(range(len(webs)), key=webs.__getitem__), np.int64))
 
     def _write_states(
@@ -169,19 +170,21 @@ class Batch:
         plan["observe"] = function(Form("observe")) if len(self._moments) else 0
         plan["amplitudes"] = function(Form("amplitudes")) if self._kernel.system.noises else 0
         self._make_lanes(single)
-        for frames, width in ((works["frame"], NARROW), (lanes["frame"], WIDTH)):
+        for frames, width in ((works["frame"], self._kernel.width), (lanes["frame"], WIDTH)):
             frames["width"] = width
-            counts = np.full(len(frames), len(sizes))
-            frames["tables"] = arena.views(arena.records(records.Table, counts.sum()), counts)
+            for name, kind, like in (("tables", records.Table, "domains"), ("matrices", records.Matrix, "weights")):
+                counts = np.full(len(frames), len(tables[like]))
+                frames[name] = arena.views(arena.records(kind, counts.sum()), counts)
         self.record["works"] = arena.view(works)
 
         places = 2 * sizes + 8 * WIDTH
         floats = room * int(2 * places @ tables["domains"]["slots"] + 24 * places[tables["results"]["domain"]].sum())
-        ints = room * int(16 * places.sum() + 3 * places[tables["blocks"]["over"]].sum() + floats // 8)
+        floats += room * int(WIDTH * places[tables["weights"]["domain"]].sum())
+        ints = room * int(16 * places.sum() + 4 * places[tables["blocks"]["over"]].sum() + floats // 8)
         arena.fill_pools(works["pool"], floats, ints)
         side = min(self._lengths.max(), MOST_DENSE) + WIDTH
         height = 4 * side + int(sizes[tables["rows"]["domain"][len(self._kernel.states) :]].sum())
-        arena.fill_pools(linear["pool"], room * (side * height + 2 * ints), room * 2 * side)
+        arena.fill_pools(linear["pool"], room * (side * height + 2 * ints), room * (4 * side + ints))
         together, small = WIDTH * bool(self._runs["shares_web"].any()), room * LANE_ENTRIES
         arena.fill_pools(lanes["pool"], together * floats + WIDTH * small, together * ints + 2 * small)
         if self._lengths.max() > MOST_DENSE:

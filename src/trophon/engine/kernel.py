@@ -9,20 +9,22 @@ from zlib import crc32
 
 import numpy as np
 
-from trophon.engine.codegen import USED, Form, is_collected, write_function
+from trophon.engine.access import Form
+from trophon.engine.codegen import write_function
 from trophon.engine.coordinates import Coordinates
 from trophon.engine.machine.arena import Arena
 from trophon.engine.machine.native import Library
+from trophon.engine.machine.vectors import NARROW, WIDTH
 from trophon.engine.optimise import optimise, share_exponentials
 from trophon.engine.pruning import Pruning
-from trophon.engine.schedule import Schedule
-from trophon.engine.solver import records
+from trophon.engine.schedule import USED, Schedule
+from trophon.engine.solver import plan, records
 from trophon.engine.supplies import Supplies
 from trophon.equations.bounds import proportional
 from trophon.equations.calculus import Block, jacobian_blocks
 from trophon.equations.domains import ENDS, LINK, SPECIES, WEB, Domain, Map
 from trophon.equations.evaluate import Program
-from trophon.equations.expression import Expr
+from trophon.equations.expression import Expr, walk
 from trophon.equations.leaves import DENSITY, Fraction, Positive, State
 from trophon.equations.system import EMPTY, Equation, NoiseTerm, System
 
@@ -47,12 +49,16 @@ class Kernel:
         kicks = list(map(_kick, system.noises))
         self._forms, amplitudes = [form for form, _ in kicks], [amplitude for _, amplitude in kicks]
         spreads = optimise(list(map(coordinates.read, amplitudes)))
-        self._schedules = {
-            "rates": Schedule(list(zip(results, domains, strict=True))),
-            "slopes": Schedule([(slope, block.over) for slope, block in zip(slopes, blocks, strict=True)]),
-            "observe": Schedule(list(zip(observed, self._output_domains, strict=True))),
-            "amplitudes": Schedule([(g, noise.state.per) for g, noise in zip(spreads, system.noises, strict=True)]),
+        jobs = {
+            "rates": list(zip(results, domains, strict=True)),
+            "slopes": [(slope, block.over) for slope, block in zip(slopes, blocks, strict=True)],
+            "observe": list(zip(observed, self._output_domains, strict=True)),
+            "amplitudes": [(g, noise.state.per) for g, noise in zip(spreads, system.noises, strict=True)],
         }
+        # Matrices pay only if they leave no loop over links, since that wants the species in another order.
+        self.has_matrices = not any(loop.over in ENDS for loop in Schedule(jobs["rates"], with_matrices=True).loops)
+        self.width = WIDTH if self.has_matrices else NARROW
+        self._schedules = {job: Schedule(wanted, self.has_matrices) for job, wanted in jobs.items()}
         self._allot()
         self._libraries: dict[Form, Library] = {}
         self._pruning = Pruning(system, [*outputs.values(), *amplitudes])
@@ -80,12 +86,12 @@ class Kernel:
 
     def plan(self, arena: Arena) -> np.ndarray:
         """This kernel as the solver reads it, but for its functions."""
-        plan = arena.records(records.Plan, 1)
+        record = arena.records(plan.Plan, 1)
         for name, table in self.tables.items():
-            plan[name] = arena.view(table)
+            record[name] = arena.view(table)
         for name, value in self._facts.items():
-            plan[name] = value
-        return plan
+            record[name] = value
+        return record
 
     def function(self, arena: Arena, form: Form) -> int:
         """Each is compiled when it is first needed."""
@@ -101,16 +107,18 @@ class Kernel:
         constants = list(dict.fromkeys(expr for schedule in schedules.values() for expr in schedule.constants))
         loops = [loop for schedule in schedules.values() for loop in schedule.loops]
         self.domains = list(dict.fromkeys([WEB, SPECIES, LINK, *(loop.over for loop in loops)]))
+        products = (product for schedule in schedules.values() for product in schedule.products.values())
+        self.matrices = list(dict.fromkeys(product.matrix for product in products))
+        self.domains += [d for d in dict.fromkeys(by.source for by, _ in self.matrices) if d not in self.domains]
         self.owners = {d: max(ENDS[d], key=schedules["rates"].traffic) for d in self.domains if d in ENDS}
         self.ends = {d: sorted(ENDS[d], key=lambda end: end != self.owners[end.source]) for d in self.owners}
         self.constants = Program(sorted(constants, key=lambda expr: self.domains.index(expr.per)))
-        self._collected = [expr for loop in loops for expr in loop.nodes if is_collected(expr, self.owners)]
+        self._collected = [expr for schedule in schedules.values() for expr in schedule.collected(self.owners)]
         keys: list[tuple[Domain, object]] = [(domain, USED) for domain in self.domains]
         keys += [(expr.per, expr) for expr in self.constants.roots]
         for name, schedule in schedules.items():
             keys += [(expr.per, expr) for expr in schedule.stored]
-            sums = (expr for loop in schedule.loops for expr in loop.nodes if expr in self._collected)
-            keys += [(expr.data.source, ("term", expr)) for expr in sums]
+            keys += [(expr.data.source, ("term", expr)) for expr in schedule.collected(self.owners)]
             if name != "rates":
                 keys += [(over, (name, position)) for position, (_, over) in enumerate(schedule.results)]
         self.slots: dict[Domain, dict[object, int]] = {domain: {} for domain in self.domains}
@@ -119,7 +127,8 @@ class Kernel:
 
     def _describe(self, blocks: Sequence[Block]) -> dict[str, np.ndarray]:
         number, rates = self.domains.index, self._schedules["rates"]
-        sums = list(dict.fromkeys(e for block in blocks for e in (block.target, block.source) if _is_sum(e)))
+        used = dict.fromkeys(e for block in blocks for e in (block.target, block.source) if _is_sum(e))
+        sums = [e for e in walk(used) if e in used]  # each after those that it reads
 
         def row(target: Expr | int) -> int:
             if isinstance(target, int):
@@ -146,15 +155,15 @@ class Kernel:
             (self.states.index(n.state.name), self.slots[n.state.per]["amplitudes", i], form, crc32(n.name.encode()))
             for i, (n, form) in enumerate(zip(self.system.noises, self._forms, strict=True))
         ]
+        weights = [(number(by.source), end(by), self.slots[by.source][key]) for by, key in self.matrices]
         return {
-            "noises": np.array(noises, records.Noise.dtype),
-            "domains": np.array(list(map(domain, self.domains)), records.Domain.dtype),
-            "results": np.array(states + switches, records.Quantity.dtype),
-            "rows": np.array(
-                states + [(number(e.per), -1, records.PLAIN, False) for e in sums], records.Quantity.dtype
-            ),
-            "blocks": np.array([block(b, position) for position, b in enumerate(blocks)], records.Block.dtype),
-            "outputs": np.array(outputs, records.Output.dtype),
+            "weights": np.array(weights, plan.Weight.dtype),
+            "noises": np.array(noises, plan.Noise.dtype),
+            "domains": np.array(list(map(domain, self.domains)), plan.Domain.dtype),
+            "results": np.array(states + switches, plan.Quantity.dtype),
+            "rows": np.array(states + [(number(e.per), -1, records.PLAIN, False) for e in sums], plan.Quantity.dtype),
+            "blocks": np.array([block(b, position) for position, b in enumerate(blocks)], plan.Block.dtype),
+            "outputs": np.array(outputs, plan.Output.dtype),
             "forget_links": np.array(list(map(self._pruning.link_rule, self.ends[LINK])), np.int64),
         }
 

@@ -29,7 +29,8 @@ def share_exponentials(roots: list[Expr]) -> list[Expr]:
             if x.op == "mul" and x.args[0].equals(-1) and logistic(x.args[1]) in present:
                 return 1 / (1 + exp(shared(x.args[1])))
             if logistic(-x) in present:
-                return 1 / (1 + 1 / exp(shared(x)))
+                odds = exp(shared(x))
+                return where(odds < 1e17, odds * (1 / (1 + odds)), 1)
         if expr.op == "pow" and expr.dynamic and not any(arg.op == "exp" for arg in expr.args):
             x, h = expr.args
             if isinstance(h, Parameter) and h.positive and (lower := x ** (h - 1)) in present:

@@ -9,8 +9,8 @@ from llvmlite import ir
 from numba import types
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-from trophon.engine.machine.jit import compiled
-from trophon.engine.machine.records import Floats
+from trophon.engine.machine.jit import STATUS, compiled, stop_if
+from trophon.engine.machine.records import OUT_OF_BOUNDS, Floats
 from trophon.engine.machine.vectors import DOUBLE, INT, SINGLE, WIDTH, WORD, Vectors, counting
 from trophon.engine.machine.views import ViewType, element, intrinsic, row, tagged
 
@@ -89,7 +89,16 @@ def splat(_: Any, x: Any) -> Any:
 
 @intrinsic
 def size(_: Any, x: Any) -> Any:
+    if x != vector:
+        return types.float64(types.float64), lambda context, builder, _, args: builder.call(
+            builder.module.declare_intrinsic("llvm.fabs", [DOUBLE]), args
+        )
     return _lanewise(lambda builder, x: Vectors(builder).intrinsic("fabs", x), x)
+
+
+@intrinsic
+def root(_: Any, x: Any) -> Any:
+    return _lanewise(lambda builder, x: Vectors(builder).intrinsic("sqrt", x), x)
 
 
 @intrinsic
@@ -120,17 +129,19 @@ def rough_log(_: Any, x: Any) -> Any:
     return _lanewise(emit, x)
 
 
-@intrinsic
-def largest_lane(_: Any, x: Any) -> Any:
+def _across_lanes(join: Callable[[ir.IRBuilder, ir.Value, ir.Value], ir.Value]) -> Any:
     def emit(context: Any, builder: ir.IRBuilder, _: Any, args: Any) -> Any:
         value, half = args[0], WIDTH
         while half := half // 2:
             turn = ir.Constant(ir.VectorType(INT, WIDTH), [lane ^ half for lane in range(WIDTH)])
-            other = builder.shuffle_vector(value, value, turn)
-            value = builder.select(builder.fcmp_ordered(">", value, other), value, other)
+            value = join(builder, value, builder.shuffle_vector(value, value, turn))
         return builder.extract_element(value, INT(0))
 
-    return types.float64(vector), emit
+    return intrinsic(lambda _, x: (types.float64(vector), emit))
+
+
+largest_lane = _across_lanes(lambda builder, x, y: builder.select(builder.fcmp_ordered(">", x, y), x, y))
+all_lanes = _across_lanes(lambda builder, x, y: builder.fadd(x, y))
 
 
 def _address(builder: ir.IRBuilder, view: ir.Value, i: ir.Value) -> ir.Value:
@@ -170,6 +181,26 @@ def store_single(_: Any, view: Any, i: Any, value: Any) -> Any:
     return types.none(_FLOATS, types.int64, types.float64), emit
 
 
+@intrinsic
+def turn_square(_: Any, out: Any, order: Any, grid: Any, i: Any, j: Any) -> Any:
+    """For a vector's length of rows from i and of columns from j, set out[order[column]][row] = grid[row][column]."""
+
+    def emit(context: Any, builder: ir.IRBuilder, signature: Any, args: Any) -> Any:
+        out, order, grid, i, j = args
+        kind, halves = signature.args[0], [range(WIDTH // 2), range(WIDTH // 2, WIDTH)]
+        rows = [_load(builder, row(builder, kind, grid, builder.add(i, WORD(r))), j) for r in range(WIDTH)]
+        zips = [ir.VectorType(INT, WIDTH)([lane + side for lane in half for side in (0, WIDTH)]) for half in halves]
+        for _ in range(WIDTH.bit_length() - 1):
+            rows = [builder.shuffle_vector(rows[r], rows[r + WIDTH // 2], z) for r in halves[0] for z in zips]
+        for c, column in enumerate(rows):
+            at = element(builder, signature.args[1], order, builder.add(j, WORD(c)))
+            target = row(builder, kind, out, tagged(builder.load(builder.bitcast(at, WORD.as_pointer())), "int"))
+            tagged(builder.store(column, _address(builder, target, i), align=8), "float")
+        return context.get_dummy_value()
+
+    return types.none(out, order, grid, types.int64, types.int64), emit
+
+
 def _weighted(builder: ir.IRBuilder, weights: Sequence[float], kind: Any, k: ir.Value, i: ir.Value) -> ir.Value:
     total = None
     for j, weight in enumerate(weights):
@@ -191,11 +222,17 @@ def weighted_sum(weights: Sequence[float]) -> Any:
 def combinations(rows: Sequence[Sequence[float]]) -> Any:
     """The function (r, out, y, h, k, n) that sets the first n of out = y + h x the sum of rows[r][j] x k[j].
 
-    Each row has a loop of its own, which keeps its weights in registers and skips its zeros.
+    Each row has a loop of its own, which skips its zeros. They are kept out of the caller, where the weights of all
+    rows would compete for registers.
     """
 
-    def emit(context: Any, builder: ir.IRBuilder, signature: Any, args: Any) -> Any:
-        r, out, y, h, k, n = args
+    def emit(context: Any, caller: ir.IRBuilder, signature: Any, args: Any) -> Any:
+        kind = ir.FunctionType(STATUS, [arg.type for arg in args])
+        function = ir.Function(caller.module, kind, caller.module.get_unique_name("combination"))
+        function.linkage = "internal"
+        function.attributes.add("noinline")
+        builder = ir.IRBuilder(function.append_basic_block())
+        r, out, y, h, k, n = function.args
         after = builder.append_basic_block()
         switch = builder.switch(r, after)
         for number, weights in enumerate(rows):
@@ -207,6 +244,8 @@ def combinations(rows: Sequence[Sequence[float]]) -> Any:
                 tagged(builder.store(total, _address(builder, out, i), align=8), "float")
             builder.branch(after)
         builder.position_at_end(after)
+        builder.ret(STATUS(0))
+        stop_if(caller, caller.icmp_signed("!=", caller.call(function, args), STATUS(0)), OUT_OF_BOUNDS)
         return context.get_dummy_value()
 
     return intrinsic(lambda _, r, out, y, h, k, n: (types.none(types.int64, out, y, vector, k, types.int64), emit))

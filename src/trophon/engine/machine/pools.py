@@ -12,12 +12,19 @@ def empty(pool: Pool) -> None:
 
 
 @compiled
-def take_floats(pool: Pool, count: int) -> Floats:
-    """Zeros, in whole vectors."""
+def take_scrap(pool: Pool, count: int) -> Floats:
+    """Whole vectors, which hold whatever was left there."""
     start = pool.floats_used
     pool.floats_used += padded(count)
     require_room(pool.floats_used <= len(pool.floats))
     floats: Floats = part(pool.floats, start, padded(count))
+    return floats
+
+
+@compiled
+def take_floats(pool: Pool, count: int) -> Floats:
+    """Zeros, in whole vectors."""
+    floats = take_scrap(pool, count)
     clear(floats)
     return floats
 

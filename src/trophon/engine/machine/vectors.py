@@ -16,6 +16,7 @@ WIDTH = int(os.environ.get("TROPHON_WIDTH") or (8 if "+avx512f" in processor()[1
 if WIDTH not in (2, 4, 8):
     raise InputError(f"TROPHON_WIDTH must be 2, 4 or 8, not {WIDTH}. Unset it to use the processor's own.")
 NARROW = min(WIDTH, 4)  # where each number has to be fetched on its own, wider vectors only add empty lanes
+HAS_TABLES = WIDTH == 8 and "+avx512f" in processor()[1]  # one instruction looks up a vector among 16 numbers
 DOUBLE, SINGLE, INT, WORD = ir.DoubleType(), ir.FloatType(), ir.IntType(32), ir.IntType(64)
 
 
@@ -36,7 +37,13 @@ FULL = Precision(DOUBLE, 64, 52, (
 FAST = Precision(SINGLE, 32, 23, (
     1, 1.00000004, 0.500000005, 0.166664155, 0.0416663529, 0.0083751264, 0.00139411085,
 ), (1e-30, 1e30))
+# With tables, k goes in sixteenths, so that r is as much smaller and needs fewer terms.
+FINE_EXP = (
+    1.0, 1.0000000000000022, 0.5000000000000003, 0.16666666662844726, 0.04166666666188925, 0.008333496248686918,
+    0.0013889092532749104,
+)
 # fmt: on
+SIXTEENTHS = [round((2 ** (j / 16) - 1 - j / 16) * 2**52) for j in range(16)]  # turn the bits of j / 16 into 2^(j / 16)
 
 
 @contextmanager
@@ -81,6 +88,10 @@ class Vectors:
             x = b.select(b.fcmp_ordered(beyond, x, limit := ir.Constant(self.type, [bound] * self.width)), limit, x)
         return x
 
+    def has_missing(self, x: ir.Value) -> ir.Value:
+        b, lanes = self.builder, ir.IntType(self.width)
+        return b.icmp_unsigned("!=", b.bitcast(b.fcmp_unordered("uno", x, x), lanes), lanes(0))
+
     def exp(self, xs: Sequence[ir.Value]) -> list[ir.Value]:
         """exp(x) = 2^k exp(r), as exact as the last digit of x allows. Outside the range it gives 0, or saturates.
 
@@ -88,13 +99,14 @@ class Vectors:
         """
         b, (_, bits, fraction, terms, _) = self.builder, self.precision
         bias = 2 ** (bits - fraction - 2) - 1
+        finer, terms = (4, FINE_EXP) if HAS_TABLES and self.precision is FULL else (0, terms)
 
         def fma(*terms: Sequence[ir.Value] | float) -> list[ir.Value]:
             columns = (term if isinstance(term, Sequence) else [self.constant(term)] * len(xs) for term in terms)
             return [self.intrinsic("fmuladd", *row) for row in zip(*columns, strict=True)]
 
-        xs = [self.clipped(x, round(bias * math.log(2))) for x in xs]
-        rounder = 1.5 * 2**fraction + bias  # leaves k + bias, the exponent field of 2^k, in the lowest bits
+        xs = [self.clipped(x, bias * math.log(2)) for x in xs]
+        rounder = 1.5 * 2 ** (fraction - finer) + bias  # leaves k + bias, the exponent field of 2^k, in the lowest bits
         shifted = fma(xs, 1 / math.log(2), rounder)
         r = fma([b.fsub(k, self.constant(rounder)) for k in shifted], -math.log(2), xs)
         square = [b.fmul(x, x) for x in r]
@@ -102,9 +114,21 @@ class Vectors:
         for n in range(len(terms) - 5, 0, -2):
             even, odd = fma(even, square, terms[n]), fma(odd, square, terms[n - 1])
         value = fma(odd, r, fma(even, square, terms[0]))
-        shift = ir.Constant(self.integers, [fraction] * self.width)
-        scales = (b.bitcast(b.shl(b.bitcast(k, self.integers), shift), self.type) for k in shifted)
-        return [b.fmul(x, scale) for x, scale in zip(value, scales, strict=True)]
+        shift = ir.Constant(self.integers, [fraction - finer] * self.width)
+        ks = [b.bitcast(k, self.integers) for k in shifted]
+        scales = (b.add(b.shl(k, shift), self._look_up(SIXTEENTHS, k)) if finer else b.shl(k, shift) for k in ks)
+        return [b.fmul(x, b.bitcast(scale, self.type)) for x, scale in zip(value, scales, strict=True)]
+
+    def _look_up(self, table: Sequence[int], index: ir.Value) -> ir.Value:
+        """One of 16 words, by the lowest bits."""
+        b, words, name = self.builder, ir.VectorType(WORD, 8), "llvm.x86.avx512.vpermi2var.q.512"
+        permute = b.module.globals.get(name) or ir.Function(b.module, ir.FunctionType(words, [words] * 3), name)
+
+        def resized(x: ir.Value, width: int) -> ir.Value:
+            lanes = [lane % self.width for lane in range(width)]
+            return b.shuffle_vector(x, x, ir.Constant(ir.VectorType(INT, width), lanes))
+
+        return resized(b.call(permute, [words(table[:8]), resized(index, 8), words(table[8:])]), self.width)
 
     def sine(self, x: ir.Value, turn: float = 0) -> ir.Value:
         """sin(x + turn pi) = (-1)^k sin(r), with |r| <= pi / 2, by Taylor's series. In double precision only."""

@@ -2,14 +2,16 @@
 
 import math
 
-from trophon.engine.machine.arithmetic import copy, larger, smaller
+from trophon.engine.machine.arithmetic import WIDTH, copy, larger, load, smaller, store, where
 from trophon.engine.machine.jit import compiled
 from trophon.engine.machine.views import call_back
 from trophon.engine.solver.extinction import (
+    LARGEST,
     crossing_tolerance,
     first_crossing,
     has_crossed,
     may_dip,
+    may_leave_range,
     note_local_losses,
     remove_below,
 )
@@ -18,7 +20,7 @@ from trophon.engine.solver.instability import explicit_growth, forget_stability,
 from trophon.engine.solver.jacobian import assemble
 from trophon.engine.solver.jumps import is_jump_due, next_stop, take_jumps
 from trophon.engine.solver.lanes import is_small
-from trophon.engine.solver.layout import is_spent, lay_out
+from trophon.engine.solver.layout import fill_vectors, is_spent, lay_out
 from trophon.engine.solver.noise import next_kick
 from trophon.engine.solver.records import (
     EXPLICIT,
@@ -46,24 +48,23 @@ from trophon.engine.solver.stepping import (
     wants_company,
 )
 from trophon.engine.solver.switches import find_angles, is_cut_at_a_switch, is_excused, next_length, room_in_angles
-from trophon.engine.solver.watching import look_inside, record, snapshot, widen_envelope
+from trophon.engine.solver.watching import keep_envelope, look_inside, open_envelope, record, snapshot, widen_envelope
 
-LARGEST = 690.0  # the logarithm of a density that counts as overflow
-CHECK_EVERY = 32  # steps between looks for faded links
+CHECK_EVERY = 32  # steps between looks for links that can be left out
 
 
 @compiled
 def begin(w: Work, run: Run) -> None:
     c = w.control
-    w.run = run
+    w.run, w.species = run, 0
     c.method, c.rejected, c.lost, c.has_removed = EXPLICIT if run.may_be_explicit else STIFF, 0, False, False
     c.stretch, c.since_trial, c.coupled, c.sparse_cycles = 0, 0.0, len(run.state), 0.0
-    c.accepted = c.failed_trials = 0
+    c.accepted, c.failed_trials, c.fastest_decay = 0, 0, 0.0
     while next_kick(run) <= run.t:
         run.kicks += 1
     forget_stability(w)
     remove_below(w, run.floor - 1e-15 * abs(run.floor))
-    _resume(w)
+    _resume(w, True)
     widen_envelope(w, run.t)
     if is_jump_due(w):
         _jump(w)
@@ -71,12 +72,16 @@ def begin(w: Work, run: Run) -> None:
 
 
 @compiled
-def _resume(w: Work) -> None:
-    """Go on from the run's own state, in a new layout."""
-    lay_out(w)
+def _resume(w: Work, anew: bool) -> None:
+    """Go on from the run's own state, in a new layout or in the old one."""
+    keep_envelope(w)
+    if anew:
+        lay_out(w)
+    fill_vectors(w)
+    open_envelope(w)
     find_angles(w)
-    w.is_small, w.terms.is_listed = is_small(w), False
-    w.has_changed, w.control.fastest_decay = True, 0.0
+    w.is_small = is_small(w)
+    w.has_changed = True
     estimate_costs(w)
     _take_rates(w)
 
@@ -100,7 +105,7 @@ def _jump(w: Work) -> None:
         _take_rates(w)
     else:
         remove_below(w, run.floor)
-        _resume(w)
+        _resume(w, True)
     widen_envelope(w, run.t)
     c.stop, c.trusted_until = next_stop(w), 0.0
 
@@ -126,6 +131,7 @@ def advance(w: Work) -> None:
         choose_precision(w, c.single and c.method != STIFF)
         _judge(w)
     record(w, run.t)
+    keep_envelope(w)
     snapshot(w, w.frame.y, run.state)
 
 
@@ -160,17 +166,17 @@ def _judge(w: Work) -> None:
         c.h, c.rejected = c.h * factor, c.rejected + 1
         return
     limit = explicit_growth(w, factor) if c.method == EXPLICIT else factor
-    room = room_in_angles(w)
+    room, is_extreme = room_in_angles(w), may_leave_range(w)
     if limit < smaller(factor, 0.7):
         c.h, c.rejected = c.h * limit, c.rejected + 1
     elif room < 1:
         c.h *= 0.9 * room
-    elif w.run.floor > GONE and may_dip(w):
+    elif is_extreme and w.run.floor > GONE and may_dip(w):
         c.h, c.rejected = c.h / 2, c.rejected + 1
     elif not is_cut_at_a_switch(w):
         following = next_length(w, c.h * smaller(limit, 0.95 * room))
         method = method_between_kicks(w) if w.run.noise_end and c.method != STIFF else c.method
-        if not _accept(w):
+        if not _accept(w, is_extreme):
             c.h, c.rejected = c.h / 2, c.rejected + 1
             return
         c.h, c.method, c.rejected = following, method, 0
@@ -180,18 +186,16 @@ def _judge(w: Work) -> None:
 
 
 @compiled
-def _accept(w: Work) -> bool:
+def _accept(w: Work, is_extreme: bool) -> bool:
     run, frame, c = w.run, w.frame, w.control
-    crossed = run.floor > GONE and has_crossed(w)
+    crossed = is_extreme and run.floor > GONE and has_crossed(w)
     taken = first_crossing(w) if crossed else c.h
     if not taken:
         return False
     end = c.stop if taken == c.stop - run.t else smaller(run.t + taken, c.stop)
-    if frame.has_open:
-        for r in range(w.moving):
-            place = w.places[r]
-            if frame.ceiling[place] > 0:
-                frame.y_next[place] = smaller(larger(frame.y_next[place], 0.0), frame.ceiling[place])
+    for i in range(0, frame.n if frame.has_open else 0, WIDTH):
+        y_next, ceiling = load(frame.y_next, i), load(frame.ceiling, i)
+        store(frame.y_next, i, where(larger(ceiling, 0.0), smaller(larger(y_next, 0.0), ceiling), y_next))
     if end > run.window or run.recorded < len(run.times):
         look_inside(w, end)
     widen_envelope(w, end)
@@ -200,25 +204,25 @@ def _accept(w: Work) -> bool:
     copy(frame.y, frame.y_next)
     copy(frame.k[0], frame.f_next)
     threshold = math.exp(run.floor) if frame.has_open else 0.0
-    for r in range(w.species):
+    for r in range(w.species if is_extreme else 0):
         y, is_plain = frame.y[w.places[r]], frame.ceiling[w.places[r]] > 0
         if y > (math.exp(LARGEST) if is_plain else LARGEST):
             run.outcome = OVERFLOW
         elif frame.has_open and y > (threshold if is_plain else larger(run.floor, GONE)):
             run.extinction_time[w.origins[r]] = math.nan
-    if crossed or (c.lost and run.steps % CHECK_EVERY == 0 and _links_have_faded(w)):
+    may_shrink = c.lost and c.accepted % CHECK_EVERY == 0
+    if crossed or may_shrink:
         snapshot(w, frame.y, run.state)
-        if crossed:
-            remove_below(w, run.floor + 2 * crossing_tolerance(w))
-        _resume(w)
+    if crossed:
+        remove_below(w, run.floor + 2 * crossing_tolerance(w))
+    shrinks = may_shrink and _has_spent_links(w)
+    if crossed or shrinks:
+        _resume(w, shrinks)
     return True
 
 
 @compiled
-def _links_have_faded(w: Work) -> bool:
-    if larger(w.plan.forget_links[0], w.plan.forget_links[1]) < 0:
-        return False
-    snapshot(w, w.frame.y, w.run.state)
+def _has_spent_links(w: Work) -> bool:
     links = w.frame.tables[LINK].members
     for rank in range(len(links)):  # noqa: SIM110
         if is_spent(w, links[rank]):

@@ -9,30 +9,32 @@ from typing import Any
 
 from trophon.engine.machine.arithmetic import WIDTH, clear, fma, larger, largest_lane, load, size, splat, store, where
 from trophon.engine.machine.jit import compiled
-from trophon.engine.machine.pools import take_floats, take_grid, take_ints
-from trophon.engine.machine.records import Floats, Grid, Ints
+from trophon.engine.machine.pools import take_floats, take_ints, take_scrap
+from trophon.engine.machine.records import Floats, Ints
 from trophon.engine.machine.views import as_grid, part
-from trophon.engine.solver.jacobian import list_terms
-from trophon.engine.solver.records import LINK, USED, Elimination, Frame, Lanes, Plan
+from trophon.engine.solver.linear import effect
+from trophon.engine.solver.plan import Plan
+from trophon.engine.solver.records import LINK, Elimination, Frame, Lanes
+from trophon.engine.solver.terms import direct, list_terms, through_sums
 
 
 @compiled
 def prepare_elimination(lanes: Lanes, plan: Plan) -> None:
     """Work out which entries can be other than 0 in this layout."""
-    e, frame, pool = lanes.elimination, lanes.frame, lanes.pool
-    places, entries, n = take_ints(pool, frame.n // WIDTH, 0), take_ints(pool, frame.n // WIDTH, 0), 0
-    for turn in range(2):
-        for state in range(plan.states):
-            d, start = plan.results[state].domain, frame.starts[state]
-            for place in range(start, start + frame.tables[d].size, WIDTH):
-                if (d < LINK) == turn and largest_lane(load(frame.active, place)):
-                    places[n], entries[n] = place, place // WIDTH
-                    n += 1
-    e.places = part(places, 0, n)
-    list_terms(e.terms, plan, frame, lanes.domains, part(entries, 0, n), pool)
-    height = e.terms.height
+    e, terms, pool = lanes.elimination, lanes.elimination.terms, lanes.pool
+    list_terms(terms, plan, lanes.frame, lanes.domains, pool)
+    _number_rows(lanes, plan)
+    n, height = len(e.places), len(e.places) + terms.sums
     is_used = as_grid(take_ints(pool, height * n, 0), height, n)
-    _mark_terms(lanes, plan, is_used)
+    for k in range(height):
+        node = _node(e, k)
+        row = is_used[terms.numbers[node]]
+        for term in through_sums(terms, node):
+            _spread(is_used[n + terms.sources[term]], row, 0)
+        for term in direct(terms, node):
+            column = terms.numbers[terms.sources[term]]
+            if column >= 0:
+                row[column] = 1
     e.row_starts, e.diagonals = take_ints(pool, height + 1, 0), take_ints(pool, n, 0)
     e.columns, count = take_ints(pool, height * n, 0), 0
     for i in range(height):
@@ -45,30 +47,32 @@ def prepare_elimination(lanes: Lanes, plan: Plan) -> None:
                 if j < i < n:
                     _spread(is_used[j], is_used[i], j + 1)
         e.row_starts[i + 1] = count
-    e.matrix = take_grid(pool, height, WIDTH * n)
+    width = WIDTH * (n | 1)  # rows of an even length would compete for the same part of the cache
+    e.matrix = as_grid(take_scrap(pool, height * width), height, width)
     e.x, e.is_coupled = take_floats(pool, WIDTH * n), take_floats(pool, WIDTH * n)
-    e.influence, e.own_slopes = take_floats(pool, frame.n), take_floats(pool, frame.n)
+    e.influence, e.own_slopes = take_floats(pool, lanes.frame.n), take_floats(pool, lanes.frame.n)
 
 
 @compiled
-def _mark_terms(lanes: Lanes, plan: Plan, is_used: Grid[int]) -> None:
-    """A run has a term if it has that element, and the states at both ends move."""
-    e, frame, first = lanes.elimination, lanes.frame, 0
-    terms, n = e.terms, len(e.places)
-    e.lacks = take_floats(lanes.pool, WIDTH * len(terms.cells))
-    for b in range(len(plan.blocks)):
-        block = plan.blocks[b]
-        for term in range(first, terms.block_ends[b]):
-            target, source = terms.targets[term], terms.sources[term]
-            has = load(frame.tables[block.over].values, terms.cells[term] + WIDTH * (USED - block.slot))
-            if target < n:
-                has = has * load(frame.active, e.places[target])
-            if source < n:
-                has, is_used[target][source] = has * load(frame.active, e.places[source]), 1
-            else:
-                _spread(is_used[source], is_used[target], 0)
-            store(e.lacks, WIDTH * term, 1.0 - has)
-        first = terms.block_ends[b]
+def _number_rows(lanes: Lanes, plan: Plan) -> None:
+    e, frame, terms = lanes.elimination, lanes.frame, lanes.elimination.terms
+    places, n = take_ints(lanes.pool, frame.n // WIDTH, 0), 0
+    for turn in range(2):
+        for state in range(plan.states):
+            d, start = plan.results[state].domain, frame.starts[state]
+            for place in range(start, start + frame.tables[d].size, WIDTH):
+                if (d < LINK) == turn and largest_lane(load(frame.active, place)):
+                    places[n], terms.numbers[terms.sums + place] = place, n
+                    n += 1
+    e.places = part(places, 0, n)
+    for node in range(terms.sums):
+        terms.numbers[node] = n + node
+
+
+@compiled
+def _node(e: Elimination, k: int) -> int:
+    """The k-th that has a row."""
+    return k if k < e.terms.sums else e.terms.sums + e.places[k - e.terms.sums]
 
 
 @compiled
@@ -86,29 +90,28 @@ def _add_row(e: Elimination, target: Floats, factor: Any, row: int, first: int) 
 
 
 @compiled
-def assemble_side_by_side(e: Elimination, plan: Plan, frame: Frame) -> None:
-    """From the slopes in the frame's tables, as `assemble` does."""
-    terms, n, first = e.terms, len(e.places), 0
-    for i in range(terms.height):
-        for entry in range(e.row_starts[i], e.row_starts[i + 1]):
-            store(e.matrix[i], e.columns[entry], splat(0.0))
-    for b in range(len(plan.blocks)):
-        slopes = frame.tables[plan.blocks[b].over].values
-        for term in range(first, terms.block_ends[b]):
-            slope, row, source = load(slopes, terms.cells[term]), e.matrix[terms.targets[term]], terms.sources[term]
-            slope = where(fma(0.0, slope, load(e.lacks, WIDTH * term)), 0.0, slope)  # also if it is not finite
-            if source < n:
-                store(row, WIDTH * source, load(row, WIDTH * source) + slope)
-            else:
-                _add_row(e, row, slope, source, e.row_starts[source])
-        first = terms.block_ends[b]
+def assemble_side_by_side(e: Elimination, frame: Frame, slopes: Floats) -> None:
+    """From the slopes in the frame's tables, as `assemble` does. A state that does not move has a row of zeros."""
+    terms, n = e.terms, len(e.places)
     clear(e.x)
-    for i in range(n):
+    for k in range(n + terms.sums):
+        node = _node(e, k)
+        i = terms.numbers[node]
+        row, moves = e.matrix[i], load(frame.active, e.places[i]) if i < n else splat(1.0)
         for entry in range(e.row_starts[i], e.row_starts[i + 1]):
+            store(row, e.columns[entry], splat(0.0))
+        for term in through_sums(terms, node):
+            source = n + terms.sources[term]
+            _add_row(e, row, moves * load(slopes, terms.cells[term]), source, e.row_starts[source])
+        for term in direct(terms, node):
+            j = WIDTH * terms.numbers[terms.sources[term]]
+            if j >= 0:
+                store(row, j, fma(moves, load(slopes, terms.cells[term]), load(row, j)))
+        for entry in range(e.row_starts[i], e.row_starts[i + 1] if i < n else 0):
             j = e.columns[entry]
-            store(e.x, j, load(e.x, j) + size(load(e.matrix[i], j)))
+            store(e.x, j, load(e.x, j) + size(load(row, j)))
     for i in range(n):
-        store(e.influence, e.places[i], load(e.x, WIDTH * i))
+        store(e.influence, e.places[i], where(load(frame.active, e.places[i]), load(e.x, WIDTH * i), 0.0))
         store(e.own_slopes, e.places[i], load(e.matrix[i], WIDTH * i))
 
 
@@ -117,8 +120,8 @@ def factorise_side_by_side(e: Elimination, y: Floats, diagonal: Any, negligible:
     """Leave the factors of J - d I, with minus the inverses of the pivots. Returns the largest multiplier."""
     largest = splat(0.0)
     for i in range(len(e.places)):
-        effect = load(e.influence, e.places[i]) * larger(size(load(y, e.places[i])), 1.0)
-        store(e.is_coupled, WIDTH * i, larger(effect - negligible, 0.0))
+        excess = effect(load(e.influence, e.places[i]), load(y, e.places[i])) - negligible
+        store(e.is_coupled, WIDTH * i, larger(excess, 0.0))
     for i in range(len(e.places)):
         row = e.matrix[i]
         for entry in range(e.row_starts[i], e.row_starts[i + 1]):  # this keeps out subnormal numbers, which are slow

@@ -2,12 +2,13 @@
 
 import math
 
-from trophon.engine.machine.arithmetic import WIDTH, copy, larger, load, smaller, splat, store
+from trophon.engine.machine.arithmetic import WIDTH, copy, fma, larger, largest_lane, load, smaller, splat, store, where
 from trophon.engine.machine.jit import compiled
 from trophon.engine.solver.frames import FELT, along_tangent, error_norm, error_weight, rates
 from trophon.engine.solver.records import GONE, Work
 from trophon.engine.solver.stepping import part_of_step
 
+LARGEST = 690.0  # the logarithm of a density that counts as overflow
 NEAR = 0.01  # of a step: a correction that small may not need the step to be taken again
 
 
@@ -123,6 +124,18 @@ def _rarest(w: Work) -> tuple[int, float]:
 
 
 @compiled
+def may_leave_range(w: Work) -> bool:
+    """A quick look at whether any density may meet the floor or overflow in this step. Most steps need no other."""
+    frame, beyond = w.frame, splat(-1.0)
+    for i in range(0, len(w.is_density), WIDTH):
+        end, tangent = load(frame.y_next, i), fma(w.control.h, load(frame.k[0], i), load(frame.y, i))
+        beyond = larger(
+            where(load(w.is_density, i), larger(w.run.floor - smaller(tangent, end), end - LARGEST), -1.0), beyond
+        )
+    return frame.has_open or largest_lane(beyond) >= 0
+
+
+@compiled
 def has_crossed(w: Work) -> bool:
     return _rarest(w)[1] < 0
 
@@ -160,9 +173,8 @@ def first_crossing(w: Work) -> float:
         is_narrow = high - low < 1e-15 * (w.run.t + high)
         if abs(gap) < crossing_tolerance(w) or (is_narrow and gap < 0):
             break
-        last = h
-        h -= gap / _per_capita(frame.f_next[i], frame.y_next[i], frame.ceiling[i])
-        h = h if turn else _estimated_crossing(w, i, last)
+        last, slope = h, _per_capita(frame.f_next[i], frame.y_next[i], frame.ceiling[i])
+        h = last - gap / slope if turn else _estimated_crossing(w, i, last)
         if is_narrow or not low < h < high:
             h = high if is_narrow else (low + high) / 2
         if abs(h - last) < NEAR * h and _slides(w, h - last):
@@ -182,7 +194,7 @@ def _slides(w: Work, h: float) -> bool:
         weight = h * error_weight(frame, i, load(frame.side, i), splat(0.0))
         store(frame.error, i, weight * (load(f, i) - load(frame.f_next, i)))
         store(frame.rough_error, i, splat(0.0))
-    if not error_norm(w, frame, w.places) < FELT:
+    if not error_norm(w) < FELT:
         return False
     copy(frame.y_next, frame.side)
     copy(frame.f_next, f)

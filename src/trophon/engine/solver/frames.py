@@ -6,20 +6,37 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 
-from trophon.engine.machine.arithmetic import WIDTH, fma, larger, load, padded, rough_log, size, smaller, store, where
+from trophon.engine.machine.arithmetic import (
+    WIDTH,
+    all_lanes,
+    fma,
+    larger,
+    largest_lane,
+    load,
+    padded,
+    root,
+    rough_log,
+    size,
+    smaller,
+    splat,
+    store,
+    where,
+)
 from trophon.engine.machine.jit import compiled, stop_if
 from trophon.engine.machine.pools import take_floats, take_grid, take_ints
-from trophon.engine.machine.records import CHECKED, OUT_OF_BOUNDS, Floats, Ints, Pool
+from trophon.engine.machine.records import CHECKED, OUT_OF_BOUNDS, Floats, Pool
 from trophon.engine.machine.vectors import WORD
 from trophon.engine.machine.views import ADDRESS, LENGTH, POINTER, intrinsic
-from trophon.engine.solver.records import Frame, Plan, Run, Table, Work
+from trophon.engine.solver.plan import Plan
+from trophon.engine.solver.records import Frame, Run, Table, Work
 
 STAGES = 12  # the most that a method needs
 TINY = 1e-200  # below this, an open state's error is no longer relative
 INSTANT = 1e-13  # of the time: an error that amounts to so short a delay is as small as it can be made
 ROUGHEST = 3e-5  # of tolerances for the rough estimate: in longer steps the finer one no longer shows the error
 FELT = 0.01  # of the tolerance: a state with less error is quiet. At most half of those averaged over are so
-MOST_HIDDEN = 64  # states, at most, over which the error of one is averaged
+MOST_HIDDEN = 64.0  # states, at most, over which the error of one is averaged
+ROUNDER = 2.0**28  # added and taken away, it leaves 24 binary places
 
 
 @intrinsic
@@ -79,21 +96,21 @@ def make_room(frame: Frame, plan: Plan, pool: Pool) -> None:
     """Give empty tables and vectors to a frame whose tables have their sizes."""
     for d in range(len(plan.domains)):
         table = frame.tables[d]
-        table.width, table.slots = frame.width, plan.domains[d].slots
+        table.width, table.slots, table.offset = frame.width, plan.domains[d].slots, pool.floats_used
         table.values = take_floats(pool, (table.size + frame.width) * table.slots)
         table.singles = take_floats(pool, len(table.values) // 2 if plan.single_rates else 0)
     frame.starts, frame.has_open, frame.has_signed = take_ints(pool, len(plan.results), 0), False, plan.has_signed
-    frame.blur, length = take_floats(pool, WIDTH), 0
+    frame.blur, frame.norms, length = take_floats(pool, WIDTH), take_grid(pool, 3, WIDTH), 0
     for r in range(len(plan.results)):
         frame.starts[r] = length
         length += frame.tables[plan.results[r].domain].size
         if r == plan.states - 1:
             frame.n = length = padded(length)
-    frame.k, more = take_grid(pool, STAGES, length), take_grid(pool, 12, length)
+    frame.k, more = take_grid(pool, STAGES, length), take_grid(pool, 13, length)
     frame.active, frame.ceiling, frame.y, frame.stage = more[0], more[1], more[2], more[3]
     frame.y_next, frame.f_next, frame.side = more[4], more[5], more[6]
     frame.error, frame.rough_error, frame.calm_from = more[7], more[8], more[9]
-    frame.y_kept, frame.f_kept = more[10], more[11]
+    frame.y_kept, frame.f_kept, frame.powers = more[10], more[11], more[12]
 
 
 @compiled
@@ -122,18 +139,44 @@ def error_weight(frame: Frame, i: int, y_next: Any, slack: Any) -> Any:
 
 
 @compiled
-def error_norm(w: Work, frame: Frame, places: Ints) -> float:
-    """The error of a step over the tolerance. The order of its sums depends on no layout."""
-    squares = rough_squares = largest = 0.0
-    count, felt = 0, FELT * w.run.rtol
-    for r in range(w.moving):
-        error, rough = frame.error[places[r]], frame.rough_error[places[r]]
-        squares, rough_squares = squares + error * error, rough_squares + rough * rough
-        largest, count = larger(error * error, largest), count + (abs(error) > felt)
-    w.control.squares, w.control.rough_squares = squares, rough_squares
-    if not squares + rough_squares < 1e150:
-        return math.inf
-    share = larger(1 / larger(smaller(2 * count, w.moving), 1), largest / (MOST_HIDDEN * squares + 1e-300))
-    error = squares * math.sqrt(share / (squares + 0.01 * rough_squares + 1e-300))
+def error_norm(w: Work) -> float:
+    """The error of a step that was taken alone, over the tolerance."""
+    measure_errors(w.frame, splat(w.run.rtol), splat(float(w.moving)), True)
+    return error_in_lane(w, w.frame, 0)
+
+
+@compiled
+def error_in_lane(w: Work, frame: Frame, lane: int) -> float:
+    squares, rough_squares = w.control.squares, w.control.rough_squares = frame.norms[1][lane], frame.norms[2][lane]
+    return frame.norms[0][lane] if squares + rough_squares < 1e150 else math.inf
+
+
+@compiled
+def measure_errors(frame: Frame, rtol: Any, moving: Any, is_alone: bool) -> None:
+    """Fill in the frame's norms. The terms are rounded so that their sums are exact, and the same in any order."""
+    largest = rough_largest = splat(1e-300)
+    squares = rough_squares = count = splat(0.0)
+    for i in range(0, frame.n, WIDTH):
+        error, rough = load(frame.error, i), load(frame.rough_error, i)
+        largest, rough_largest = larger(error * error, largest), larger(rough * rough, rough_largest)
+        count = count + where(larger(size(error) - FELT * rtol, 0.0), 1.0, 0.0)
+    if is_alone:
+        largest, rough_largest = splat(largest_lane(largest)), splat(largest_lane(rough_largest))
+    scale, rough_scale = 1.0 / largest, 1.0 / rough_largest
+    for i in range(0, frame.n, WIDTH):
+        error, rough = load(frame.error, i), load(frame.rough_error, i)
+        squares = squares + (fma(error * error, scale, ROUNDER) - ROUNDER)
+        rough_squares = rough_squares + (fma(rough * rough, rough_scale, ROUNDER) - ROUNDER)
+    if is_alone:
+        squares, rough_squares, count = (
+            splat(all_lanes(squares)),
+            splat(all_lanes(rough_squares)),
+            splat(all_lanes(count)),
+        )
+    share = 1.0 / larger(smaller(smaller(2.0 * count, moving), MOST_HIDDEN * squares), 1.0)
+    squares, rough_squares = squares * largest, rough_squares * rough_largest
+    error = squares * root(share / (squares + 0.01 * rough_squares + 1e-300))
     # The finer estimate can be 0 by chance. The rough one is of half the order, so its square is a floor.
-    return larger(1e-3 * rough_squares * share / smaller(w.run.rtol, ROUGHEST), error / w.run.rtol)
+    store(frame.norms[0], 0, larger(rough_squares * share * (1e-3 / smaller(rtol, ROUGHEST)), error * (1.0 / rtol)))
+    store(frame.norms[1], 0, squares)
+    store(frame.norms[2], 0, rough_squares)

@@ -52,7 +52,8 @@ def explicit_growth(w: Work, wanted: float) -> float:
     if not c.careful:
         return wanted
     c.credit += c.cycles / 4  # a test is worth its cost once short steps have wasted a few times as much
-    if c.credit >= _test_cycles(w):
+    ahead = c.cycles / 4 * smaller(c.stop - run.t, run.t_end / TESTS) / c.h  # or are about to
+    if larger(c.credit, ahead if run.t >= c.next_test else 0.0) >= _test_cycles(w):
         assemble(w)
         if _has_changed(w):
             _test(w, c.h)

@@ -12,9 +12,10 @@ from trophon.engine.machine.records import Ints, Pool, View
 from trophon.engine.machine.views import as_grid, part
 from trophon.engine.solver.frames import cell, make_room
 from trophon.engine.solver.layout import put_constants
+from trophon.engine.solver.matrices import fill_matrices
 from trophon.engine.solver.records import LINK, OTHER, OWNER, SPECIES, WEB, Lanes, Table, Work
 
-MOST_SPECIES = 10  # larger webs have too few links in common, unless they are the same web
+FEW_SPECIES, MOST_SPECIES = 8, 10  # larger webs, sparse and dense, have too few links in common
 SHIFT = 32  # a link's key is its owner's group, shifted by this, and its other end's
 LAST = 1 << 62
 
@@ -25,7 +26,11 @@ def is_small(w: Work) -> bool:
     for d in range(len(w.plan.domains)):
         if w.plan.domains[d].target >= LINK:
             return False
-    return len(w.frame.tables[SPECIES].members) <= MOST_SPECIES and len(w.run.domains[WEB].ends) == 1
+    species, links = len(w.frame.tables[SPECIES].members), len(w.frame.tables[LINK].members)
+    return (
+        species <= (MOST_SPECIES if 4 * links >= species * species else FEW_SPECIES)
+        and len(w.run.domains[WEB].ends) == 1
+    )
 
 
 @compiled
@@ -42,17 +47,19 @@ def lay_out_lanes(lanes: Lanes, works: View[Work]) -> None:
     make_room(lanes.frame, plan, pool)
     for d in range(LINK, len(plan.domains)):
         table, target = lanes.frame.tables[d], lanes.frame.tables[plan.domains[d].target]
-        table.row_ends, table.others = take_ints(pool, len(target.members), 0), take_ints(pool, table.size, 0)
+        table.row_ends, table.others = take_ints(pool, len(target.members), 0), take_ints(pool, len(table.members), 0)
         for group in range(len(table.members)):
             ends = lanes.domains[d].ends[group]
             table.row_ends[ends[OWNER]] = WIDTH * (group + 1)
-            table.others[WIDTH * group] = cell(target, WIDTH * ends[OTHER], 0)
+            table.others[group] = cell(target, WIDTH * ends[OTHER], 0)
         for owner in range(1, len(table.row_ends)):
             table.row_ends[owner] = larger(table.row_ends[owner], table.row_ends[owner - 1])
-    more = take_grid(pool, 3, WIDTH)
+    more = take_grid(pool, 5, WIDTH)
+    lanes.rtols, lanes.moving = more[3], more[4]
     lanes.steps, lanes.slacks, lanes.multipliers = more[0], more[1], more[2]
     for lane in range(lanes.taken):
         _enter(lanes, works[lanes.seats[lane]], lane)
+    fill_matrices(lanes.frame, plan, lanes.domains, WIDTH, pool)
 
 
 @compiled
@@ -124,6 +131,7 @@ def _enter(lanes: Lanes, w: Work, lane: int) -> None:
             put_constants(shared.tables[d], WIDTH * table.shared[table.members[rank]] + lane, w, d, table.members[rank])
     w.lane_places = take_ints(lanes.pool, len(w.places), 0)
     shared.has_open, shared.blur[lane] = shared.has_open or own.has_open, own.blur[0]
+    lanes.rtols[lane], lanes.moving[lane] = w.run.rtol, w.moving
     put_states(lanes, w, lane)
 
 

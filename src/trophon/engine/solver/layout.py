@@ -2,13 +2,13 @@
 
 import math
 
-from trophon.engine.machine.arithmetic import larger, store_single
+from trophon.engine.machine.arithmetic import clear, larger, store_single
 from trophon.engine.machine.jit import compiled
-from trophon.engine.machine.pools import empty, sorted_by, take_ints
+from trophon.engine.machine.pools import empty, sorted_by, take_grid, take_ints
 from trophon.engine.machine.records import Ints, Pool
-from trophon.engine.machine.vectors import NARROW
 from trophon.engine.machine.views import as_grid, part
 from trophon.engine.solver.frames import blur, cell, make_room
+from trophon.engine.solver.matrices import fill_matrices
 from trophon.engine.solver.records import (
     AT_ONCE,
     BUNDLE,
@@ -32,6 +32,7 @@ FADED = 1e-4  # of rtol: a share that is this small, and shrinks, changes far le
 def lay_out(w: Work) -> None:
     plan, pool = w.plan, w.pool
     empty(pool)
+    w.control.faded = math.log(FADED * w.run.rtol)
     w.entries, length = take_ints(pool, plan.states, 0), 0
     for state in range(plan.states):
         w.entries[state] = length
@@ -45,7 +46,10 @@ def lay_out(w: Work) -> None:
         w.frame.blur[lane] = blur(w.run)
     for d in range(len(plan.domains)):
         _fill_table(w, d)
-    _fill_vectors(w)
+    fill_matrices(w.frame, plan, w.run.domains, 1, pool)
+    w.room, w.origins = take_ints(pool, len(w.frame.y), 0), take_ints(pool, w.frame.n, 0)
+    w.entry_places, more = take_ints(pool, len(w.run.state), -1), take_grid(pool, 3, w.frame.tables[SPECIES].size)
+    w.is_density, w.lowest, w.highest, w.terms.is_listed = more[0], more[1], more[2], False
 
 
 @compiled
@@ -57,7 +61,7 @@ def is_spent(w: Work, link: int) -> bool:
         if state[ends[end]] == GONE and rule != NEVER:
             if rule == AT_ONCE or state[ends[1 - end]] == GONE:
                 return True
-            if not w.run.restocks and state[w.entries[rule] + link] < math.log(FADED * w.run.rtol):
+            if not w.run.restocks and state[w.entries[rule] + link] < w.control.faded:
                 return True
     return False
 
@@ -114,14 +118,17 @@ def _heaviest_first(pool: Pool, items: Ints, loads: Ints) -> Ints:
 
 @compiled
 def _place_by_load(w: Work) -> None:
-    """Species that own the most links come first, so that those in a group have about as many each."""
-    tables, ends = w.frame.tables, w.run.domains[LINK].ends
+    """Species that own the most links come first, so that those in a group have about as many each.
+
+    Rates that only multiply by matrices keep the web's order, in which neighbours tend to have sources in common.
+    """
+    tables, ends, width = w.frame.tables, w.run.domains[LINK].ends, w.frame.width
     owned = take_ints(w.pool, len(tables[SPECIES].ranks), 0)
-    for rank in range(len(tables[LINK].members)):
+    for rank in range(len(tables[LINK].members) if not len(w.plan.weights) else 0):
         owned[ends[tables[LINK].members[rank]][OWNER]] += 1
     for d in range(LINK):
         order = tables[d].members if d == WEB else _heaviest_first(w.pool, tables[d].members, owned)
-        tables[d].size = (len(order) + NARROW - 1) & -NARROW
+        tables[d].size = (len(order) + width - 1) & -width
         for place in range(len(order)):
             tables[d].places[order[place]] = place
 
@@ -130,21 +137,21 @@ def _place_by_load(w: Work) -> None:
 def _place_by_owner(w: Work, d: int) -> None:
     """Each element gets the next place in its owner's lane."""
     table, ends, target = w.frame.tables[d], w.run.domains[d].ends, w.frame.tables[w.plan.domains[d].target]
-    owned = take_ints(w.pool, target.size, 0)
+    owned, width = take_ints(w.pool, target.size, 0), w.frame.width
     for rank in range(len(table.members)):
         owned[target.places[ends[table.members[rank]][OWNER]]] += 1
-    table.row_ends, table.size = take_ints(w.pool, target.size // NARROW, 0), 0
+    table.row_ends, table.size = take_ints(w.pool, target.size // width, 0), 0
     following = take_ints(w.pool, target.size, 0)
     for group in range(len(table.row_ends)):
         rows = 0
-        for lane in range(NARROW):
-            rows, following[NARROW * group + lane] = larger(rows, owned[NARROW * group + lane]), table.size + lane
-        table.size += NARROW * rows
+        for lane in range(width):
+            rows, following[width * group + lane] = larger(rows, owned[width * group + lane]), table.size + lane
+        table.size += width * rows
         table.row_ends[group] = table.size
     for rank in range(len(table.members)):
         owner = target.places[ends[table.members[rank]][OWNER]]
         table.places[table.members[rank]] = following[owner]
-        following[owner] += NARROW
+        following[owner] += width
 
 
 @compiled
@@ -208,6 +215,8 @@ def _can_move(w: Work, state: int, element: int) -> bool:
     quantity = w.plan.results[state]
     if quantity.is_held or not abs(w.run.state[w.entries[state] + element]) < -GONE:
         return False
+    if quantity.domain == LINK and is_spent(w, element):
+        return False
     if quantity.domain == WEB or not w.plan.freeze_the_dead:
         return True
     owner = element if quantity.domain == SPECIES else w.run.domains[quantity.domain].ends[element][quantity.within]
@@ -215,10 +224,12 @@ def _can_move(w: Work, state: int, element: int) -> bool:
 
 
 @compiled
-def _fill_vectors(w: Work) -> None:
+def fill_vectors(w: Work) -> None:
+    """From the run's own state. The layout may still hold what has been removed since it was made."""
     frame, run, count = w.frame, w.run, 0
-    places, w.origins = take_ints(w.pool, len(frame.y), 0), take_ints(w.pool, frame.n, 0)
-    w.entry_places = take_ints(w.pool, len(run.state), -1)
+    places, frame.has_open = w.room, False
+    for stale in (w.is_density, frame.active, frame.ceiling, frame.f_next):  # lanes write only what moves
+        clear(stale)
     for result in range(len(w.plan.results)):
         table = frame.tables[w.plan.results[result].domain]
         for rank in range(len(table.members)):
@@ -239,3 +250,5 @@ def _fill_vectors(w: Work) -> None:
         if result < w.plan.states:
             w.moving = count
     w.places = part(places, 0, count)
+    for r in range(w.species):
+        w.is_density[places[r]] = 1.0

@@ -6,11 +6,25 @@ In log coordinates a rare species or an abandoned link has a column of zeros in 
 none. Only the columns of the `coupled` states are eliminated. Large systems go to `engine/sparse.py`.
 """
 
-from trophon.engine.machine.arithmetic import WIDTH, clear, fma, larger, largest_lane, load, size, splat, store
+from typing import Any
+
+from trophon.engine.machine.arithmetic import (
+    WIDTH,
+    clear,
+    fma,
+    larger,
+    largest_lane,
+    load,
+    padded,
+    size,
+    splat,
+    store,
+    turn_square,
+)
 from trophon.engine.machine.jit import compiled
-from trophon.engine.machine.pools import take_floats, take_grid, take_ints
-from trophon.engine.machine.records import Floats
-from trophon.engine.machine.views import call_back
+from trophon.engine.machine.pools import take_floats, take_ints, take_scrap
+from trophon.engine.machine.records import Floats, Grid
+from trophon.engine.machine.views import as_grid, call_back
 from trophon.engine.solver.records import FACTORISE, MOST_DENSE, SMALLEST_PIVOT, SOLVE, Linear, Work
 
 PANEL = 4
@@ -18,9 +32,20 @@ PANEL = 4
 
 @compiled
 def make_room_to_solve(w: Work) -> None:
-    s, count = w.linear, (w.moving + PANEL - 1) & -PANEL
-    s.panels, s.scales, s.x = take_grid(s.pool, count, count), take_floats(s.pool, count), take_floats(s.pool, count)
-    s.columns, s.rows = take_ints(s.pool, count, 0), take_ints(s.pool, count, 0)
+    s, n = w.linear, padded(w.moving)
+    count = (n + PANEL - 1) & -PANEL
+    s.panels, s.scales, s.x = (
+        as_grid(take_scrap(s.pool, count * n), count, n),
+        take_floats(s.pool, count),
+        take_floats(s.pool, n),
+    )
+    s.columns, s.rows, s.order = take_ints(s.pool, count, 0), take_ints(s.pool, count, 0), take_ints(s.pool, count, 0)
+
+
+@compiled
+def effect(influence: Any, y: Any) -> Any:
+    """Of a state on all rates. It is coupled unless this is negligible."""
+    return influence * larger(size(y), 1.0)
 
 
 @compiled
@@ -32,25 +57,23 @@ def factorise(w: Work, diagonal: float, negligible: float) -> None:
         w.control.sparse_cycles = s.cycles
         return
     for i in range(w.moving):
-        s.scales[i] = 1 / diagonal
-        if s.influence[i] * larger(abs(w.frame.y[w.places[i]]), 1.0) > negligible:
-            s.rows[m] = s.columns[m] = i
-            m += 1
-        else:
-            last -= 1
-            s.rows[last] = s.columns[last] = i
+        is_coupled = effect(s.influence[i], w.frame.y[w.places[i]]) > negligible
+        m, last = m + is_coupled, last - (not is_coupled)
+        j = s.order[i] = m - 1 if is_coupled else last
+        s.rows[j], s.columns[j], s.scales[i] = i, i, 1 / diagonal
+    for i in range(w.moving, len(s.order)):
+        s.order[i] = i
     s.coupled = m
-    for j in range((m + PANEL - 1) & -PANEL):
-        column, state = s.panels[j], s.columns[j]
-        if j >= m:
-            clear(column)
-            continue
-        for i in range(w.moving):
-            column[i] = -s.jacobian[i][state]
-        column[state] += diagonal
+    for i in range(0, w.moving, WIDTH):
+        for j in range(0, w.moving, WIDTH):
+            turn_square(s.panels, s.order, s.jacobian, i, j)
+    for j in range(m):
+        s.panels[j][s.columns[j]] -= diagonal
+    for j in range(m, (m + PANEL - 1) & -PANEL):
+        clear(s.panels[j])
     for first in range(0, m, PANEL):
         for earlier in range(0, first, PANEL):
-            _apply_to_panel(s, earlier, first)
+            apply_to_four(s, earlier, s.panels, first)
         for j in range(first, first + PANEL if first + PANEL < m else m):
             _eliminate(s, j)
 
@@ -68,12 +91,12 @@ def _eliminate(s: Linear, j: int) -> None:
                 best, largest = i, abs(column[s.rows[i]])
         s.rows[j], s.rows[best] = s.rows[best], s.rows[j]
     row = s.rows[j]
-    s.scales[j] = scale = 1 / column[row]
+    s.scales[j] = scale = -1 / column[row]
     a, b, c = s.panels[j ^ 1], s.panels[j ^ 2], s.panels[j ^ 3]
     fa, fb, fc = a[row], b[row], c[row]
     column[row] = 0.0
     for i in range(0, len(column), WIDTH):
-        multipliers = -scale * load(column, i)
+        multipliers = scale * load(column, i)
         store(column, i, multipliers)
         store(a, i, fma(fa, multipliers, load(a, i)))
         store(b, i, fma(fb, multipliers, load(b, i)))
@@ -86,14 +109,9 @@ def _pivots(s: Linear, first: int, x: Floats) -> tuple[float, float, float, floa
 
 
 @compiled
-def _add_panel(s: Linear, first: int, factors: tuple[float, float, float, float], x: Floats, i: int) -> None:
-    half = fma(factors[1], load(s.panels[first + 1], i), fma(factors[0], load(s.panels[first], i), load(x, i)))
-    store(x, i, fma(factors[3], load(s.panels[first + 3], i), fma(factors[2], load(s.panels[first + 2], i), half)))
-
-
-@compiled
-def _apply_to_panel(s: Linear, first: int, later: int) -> None:
-    a, b, c, d = s.panels[later], s.panels[later + 1], s.panels[later + 2], s.panels[later + 3]
+def apply_to_four(s: Linear, first: int, grid: Grid[float], j: int) -> None:
+    """A panel's eliminations, to the grid's vectors from the j-th."""
+    a, b, c, d = grid[j], grid[j + 1], grid[j + 2], grid[j + 3]
     fa, fb, fc, fd = _pivots(s, first, a), _pivots(s, first, b), _pivots(s, first, c), _pivots(s, first, d)
     for i in range(0, len(a), WIDTH):
         p, q = load(s.panels[first], i), load(s.panels[first + 1], i)
@@ -105,12 +123,19 @@ def _apply_to_panel(s: Linear, first: int, later: int) -> None:
 
 
 @compiled
-def eliminate_in(s: Linear, x: Floats) -> None:
+def _eliminate_in(s: Linear, x: Floats) -> None:
     """After this, the solution for the state `columns[j]` is `x[rows[j]] * scales[j]`."""
     for first in range(0, s.coupled, PANEL):
-        factors = _pivots(s, first, x)
+        f, p, q, u, v = (
+            _pivots(s, first, x),
+            s.panels[first],
+            s.panels[first + 1],
+            s.panels[first + 2],
+            s.panels[first + 3],
+        )
         for i in range(0, len(x), WIDTH):
-            _add_panel(s, first, factors, x, i)
+            early = fma(f[1], load(q, i), fma(f[0], load(p, i), load(x, i)))
+            store(x, i, early + fma(f[3], load(v, i), f[2] * load(u, i)))
 
 
 @compiled
@@ -125,6 +150,6 @@ def solve(w: Work, b: Floats) -> None:
         for i in range(w.moving):
             b[w.places[i]] = s.x[i]
         return
-    eliminate_in(s, s.x)
+    _eliminate_in(s, s.x)
     for j in range(w.moving):
         b[w.places[s.columns[j]]] = s.x[s.rows[j]] * s.scales[j]

@@ -13,7 +13,8 @@ from trophon.engine.machine.pools import empty, take_floats
 from trophon.engine.machine.records import Floats
 from trophon.engine.solver.extinction import log_density
 from trophon.engine.solver.frames import cell, fill_slots, set_entry
-from trophon.engine.solver.records import ADDITIVE, BRANCHING, GONE, NOT_A_NUMBER, PROPORTIONAL, Noise, Run, Work
+from trophon.engine.solver.plan import Noise
+from trophon.engine.solver.records import ADDITIVE, BRANCHING, GONE, NOT_A_NUMBER, PROPORTIONAL, Run, Work
 
 
 @compiled

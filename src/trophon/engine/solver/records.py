@@ -1,10 +1,11 @@
-"""All of the solver's memory, by name.
+"""The solver's memory, by name.
 
 A `Run` is what the caller gives and gets: every species and link, as *elements* in the web's order. A `Frame` is what a
 kernel works on: the elements that still matter, in *places* that suit the processor's vectors.
 """
 
 from trophon.engine.machine.records import Floats, Grid, Ints, Pool, Record, Reference, View
+from trophon.engine.solver.plan import Plan
 
 WEB, SPECIES, LINK = range(3)  # domains. From LINK on, each element has two ends in an earlier domain
 OWNER, OTHER = range(2)  # the ends. Elements are grouped by their owner
@@ -12,7 +13,7 @@ NEVER, AT_ONCE = -2, -1  # when a link may be forgotten; or else once the state 
 PLAIN, LOGARITHM, LOGIT = range(3)  # a state's coordinate, where it is not open
 ADDITIVE, PROPORTIONAL, BRANCHING = range(3)  # a noise's amplitude is taken as fixed, or to go with X, or with its root
 USED = 0  # the slot that is 1 where a place holds something. The constants' slots follow
-BUNDLE = 4  # sums that are collected at once
+BUNDLE = 4  # sums, or parts of one, that are added up at once
 METHODS = EXPLICIT, STIFF, SHORT = range(3)  # in dop853.py, rodas.py and kutta.py
 GONE = -1e300  # the coordinate of what is absent for good, kept finite so that 0 x GONE is 0
 VISIT = -1  # in place of a jump's entry: the caller is given the state, to change as it will
@@ -23,73 +24,6 @@ FACTORISE, SOLVE, PROBE = range(3)  # what is asked of the sparse algebra
 SMALLEST_PIVOT = 1e-5
 HARMLESS = 2.0  # the logarithm of a disturbance's growth, by the run's end, that does not count as instability
 RUNNING, FINISHED, STOPPED, TOO_MANY_STEPS, STEP_TOO_SMALL, OVERFLOW, NOT_A_NUMBER = range(7)  # outcomes
-
-
-class Domain(Record):
-    slots: int  # values that a kernel keeps for each place
-    cycles: int  # the rough cost of the rates for a vector of places
-    target: int  # the domain that the ends lead to
-    sums_to_others: bool
-    sums_to_web: bool
-
-
-class Quantity(Record):
-    """A state, a switch or a sum, which has a value for each element of a domain."""
-
-    domain: int
-    within: int  # for a state of links, the end whose trait it is
-    coordinate: int
-    is_held: bool  # its rate is 0, so only a jump can change it
-
-
-class Block(Record):
-    """For each element of `over`, the Jacobian's entry for a target and a source gains the slope in `slot`."""
-
-    target: int  # among the states, and then the sums
-    source: int
-    over: int
-    slot: int
-    into: int  # the end that leads to the target, or -1
-    first: int  # and those that lead to the source
-    second: int
-
-
-class Output(Record):
-    domain: int
-    slot: int
-
-
-class Noise(Record):
-    """A stochastic term. The slot holds its amplitude, per capita if that is PROPORTIONAL."""
-
-    state: int
-    slot: int
-    form: int
-    key: int
-
-
-class Plan(Record):
-    """A kernel, as the solver knows it."""
-
-    rates: int  # the addresses of its functions
-    single_rates: int  # or 0, if no run has single precision
-    slopes: int
-    observe: int
-    amplitudes: int
-    domains: View[Domain]
-    states: int  # how many there are; the densities come first
-    results: View[Quantity]  # of `rates`: the states, then the switches
-    rows: View[Quantity]  # of the Jacobian: the states, then the sums
-    blocks: View[Block]
-    outputs: View[Output]
-    noises: View[Noise]
-    angles: int  # how many of the last results are no switches, but the arguments of sines and cosines
-    has_signed: bool  # states, such as time
-    switches_may_turn: bool  # and so cross 0 twice in a step
-    sudden_outputs: bool  # they have switches that no step's error shows
-    forget_links: Ints  # when, after the species at each end
-    forget_species: bool  # once removed, and left without links
-    freeze_the_dead: bool  # nothing living reads a removed species' traits
 
 
 class Elements(Record):
@@ -173,6 +107,15 @@ class Collection(Record):
     terms: Grid[int]
 
 
+class Matrix(Record):
+    """For each group of species, some rows: the cell of a source, and a weight for each lane."""
+
+    starts: Ints  # of each group's rows, and where the last end
+    sources: Ints
+    values: Floats
+    singles: Floats
+
+
 class Table(Record):
     """A frame's share of one domain. A *group* is a vector of places: it keeps its slots one after another.
 
@@ -182,10 +125,11 @@ class Table(Record):
     size: int  # places, in whole groups
     width: int
     slots: int
+    offset: int  # of the values, in their pool
     values: Floats
     singles: Floats  # the same for a kernel in single precision, two to an item
     row_ends: Ints  # for each group of owners, where the places that they own end. Each has its own lane
-    others: Ints  # for each place, the cell of its other end
+    others: Ints  # for each place, or each group if side by side, the cell of its other end
     homes: Ints  # and that of its element of WEB, if there are several
     to_others: Collection
     to_web: Collection
@@ -202,6 +146,7 @@ class Frame(Record):
     function: int  # the address of its rates
     width: int  # of a group
     tables: View[Table]
+    matrices: View[Matrix]
     starts: Ints  # of the states and switches in a vector
     n: int  # where the states end
     has_open: bool
@@ -212,6 +157,7 @@ class Frame(Record):
     y: Floats
     k: Grid[float]  # the rates at y, and then at the further stages of a step
     stage: Floats
+    powers: Floats  # the exponentials of the coordinates that a kernel was given, in its own precision
     y_next: Floats  # the end of the step being tried
     f_next: Floats
     side: Floats  # the end of a step that is only looked at
@@ -219,6 +165,7 @@ class Frame(Record):
     f_kept: Floats
     error: Floats  # of a step, over the scale of each place
     rough_error: Floats  # a second estimate, of lower order
+    norms: Grid[float]  # for each lane: the error over the tolerance, and the sums of the two estimates' squares
     calm_from: Floats  # for each switch, the count of accepted steps from which a flip is no longer chatter
 
 
@@ -226,13 +173,14 @@ class Linear(Record):
     """Room for one Jacobian at a time. Rows and columns stand for the states that move."""
 
     pool: Pool
-    jacobian: Grid[float]  # and below it, the gradient of each sum
+    jacobian: Grid[float]
     influence: Floats  # the sum of the sizes in each column
     own_slopes: Floats  # the diagonal
     panels: Grid[float]  # each adds itself to a vector, times the vector's entry in its pivot row
-    scales: Floats  # the inverses of the pivots
+    scales: Floats  # minus the inverses of the pivots
     x: Floats
     columns: Ints  # the coupled states first
+    order: Ints  # each state's position among them
     rows: Ints  # the pivot row of each
     coupled: int
 
@@ -246,14 +194,14 @@ class Linear(Record):
 
 
 class Terms(Record):
-    """The Jacobian of one layout, block by block."""
+    """The Jacobian of one layout. `terms.py` says what its nodes are."""
 
     is_listed: bool
-    height: int  # rows of states and sums
-    block_ends: Ints
-    cells: Ints  # of the slopes
-    targets: Ints
+    sums: int
+    starts: Ints  # of each node's terms through sums, and then of its direct ones
+    cells: Ints  # of the slopes, among the floats of the frame's pool
     sources: Ints
+    numbers: Ints  # each node's row in the matrix that is being made, or -1
 
 
 class Control(Record):
@@ -272,6 +220,7 @@ class Control(Record):
     has_jumped: bool  # a state that does not move, since the states were last put in a lane
     lost: bool  # a species, for good
     has_removed: bool  # a species, since `at_loss` was last told
+    faded: float  # the logarithm of a share that no longer counts
     stretch: int
     accepted: int  # steps
 
@@ -313,10 +262,14 @@ class Work(Record):
     entries: Ints  # where each state starts in the run's
     moving: int  # how many places can change
     species: int  # how many of them are densities, which come first
+    room: Ints  # for the places
     places: Ints  # those that can change, and then the switches'
     angles: int  # where the switches' places end, and the angles' begin
     origins: Ints  # each moving place's entry in the run's state
     entry_places: Ints  # each entry's place, or -1
+    is_density: Floats  # 1 in the places of those that can change
+    lowest: Floats  # their coordinates, since the run's own ranges were last brought up to date
+    highest: Floats
     lane_places: Ints  # as `places`, when side by side
 
 
@@ -324,7 +277,6 @@ class Elimination(Record):
     """The Jacobians of runs side by side. Rows are the states, in the order of their elimination, and then the sums."""
 
     terms: Terms
-    lacks: Floats  # for each term and lane, 1 if the run there has no such term
     places: Ints  # of each row's state
     row_starts: Ints  # in `columns`, and where the last row ends
     diagonals: Ints  # in `columns`
@@ -346,6 +298,8 @@ class Lanes(Record):
     domains: View[Elements]  # of the union, which has ends only
     frame: Frame
     elimination: Elimination
+    rtols: Floats
+    moving: Floats
     steps: Floats  # the length of each lane's
     slacks: Floats
     multipliers: Floats  # the largest in its elimination

@@ -1,15 +1,16 @@
 """One step of each run in the lanes, all by the same method, and each of its own length."""
 
-from trophon.engine.machine.arithmetic import WIDTH, larger, load, store
+from trophon.engine.machine.arithmetic import WIDTH, load, store
 from trophon.engine.machine.jit import compiled
 from trophon.engine.machine.pools import empty, take_floats
 from trophon.engine.machine.records import View
 from trophon.engine.solver.dop853 import explicit_step
 from trophon.engine.solver.elimination import assemble_side_by_side
-from trophon.engine.solver.frames import error_norm, fill_slots, slack
+from trophon.engine.solver.frames import error_in_lane, fill_slots, measure_errors, slack
 from trophon.engine.solver.instability import limit_stiff_step
 from trophon.engine.solver.kutta import rates_at_end, short_step
 from trophon.engine.solver.lanes import put_states
+from trophon.engine.solver.linear import effect
 from trophon.engine.solver.records import EXPLICIT, SHORT, SMALLEST_PIVOT, STIFF, Elimination, Lanes, Work
 from trophon.engine.solver.rodas import GAMMA, NEGLIGIBLE, stiff_step_side_by_side
 from trophon.engine.solver.stepping import step_alone
@@ -23,7 +24,7 @@ def step_side_by_side(lanes: Lanes, works: View[Work]) -> None:
         _load(lanes, works[lanes.seats[lane]], lane)
     if method == STIFF:
         fill_slots(frame, lanes.slopes[0], frame.y)
-        assemble_side_by_side(e, works[0].plan, frame)
+        assemble_side_by_side(e, frame, lanes.pool.floats)
     for lane in range(lanes.taken):
         w = works[lanes.seats[lane]]
         if method == STIFF:
@@ -39,13 +40,14 @@ def step_side_by_side(lanes: Lanes, works: View[Work]) -> None:
     else:
         store(lanes.multipliers, 0, stiff_step_side_by_side(e, frame, h, slacks))
     rates_at_end(frame, method == SHORT)
+    measure_errors(frame, load(lanes.rtols, 0), load(lanes.moving, 0), False)
     for lane in range(lanes.taken):
         w = works[lanes.seats[lane]]
         if method == STIFF and lanes.multipliers[lane] * SMALLEST_PIVOT > 1:
             step_alone(w)
             w.control.is_assembled = False
         else:
-            _unload(lanes, w)
+            _unload(lanes, w, lane)
 
 
 @compiled
@@ -66,15 +68,15 @@ def _limit(e: Elimination, w: Work) -> None:
     s.influence, s.own_slopes = take_floats(s.pool, w.moving), take_floats(s.pool, w.moving)
     for r in range(w.moving):
         s.influence[r], s.own_slopes[r] = e.influence[w.lane_places[r]], e.own_slopes[w.lane_places[r]]
-        coupled += GAMMA * c.h * s.influence[r] * larger(abs(w.frame.y[w.places[r]]), 1.0) > NEGLIGIBLE
+        coupled += GAMMA * c.h * effect(s.influence[r], w.frame.y[w.places[r]]) > NEGLIGIBLE
     c.coupled = coupled
     limit_stiff_step(w)
     c.is_assembled = False
 
 
 @compiled
-def _unload(lanes: Lanes, w: Work) -> None:
-    w.control.error = error_norm(w, lanes.frame, w.lane_places)
+def _unload(lanes: Lanes, w: Work, lane: int) -> None:
+    w.control.error = error_in_lane(w, lanes.frame, lane)
     for r in range(len(w.places)):
         own, shared = w.places[r], w.lane_places[r]
         w.frame.y_next[own], w.frame.f_next[own] = lanes.frame.y_next[shared], lanes.frame.f_next[shared]

@@ -7,12 +7,12 @@ squarings show whether it does.
 import math
 from typing import Any
 
-from trophon.engine.machine.arithmetic import WIDTH, clear, fma, larger, load, size, splat, store
+from trophon.engine.machine.arithmetic import WIDTH, clear, fma, larger, load, size, smaller, splat, store
 from trophon.engine.machine.jit import compiled
 from trophon.engine.machine.pools import take_floats, take_grid
 from trophon.engine.machine.records import Floats, Grid
 from trophon.engine.machine.views import call_back
-from trophon.engine.solver.linear import PANEL, eliminate_in, factorise
+from trophon.engine.solver.linear import PANEL, apply_to_four, factorise
 from trophon.engine.solver.records import HARMLESS, MOST_DENSE, PROBE, Work
 
 SPARSE_STEPS = 8  # stiff steps that cost as much as a test of a large model
@@ -37,12 +37,17 @@ def probe_stability(w: Work, h: float, horizon: float) -> tuple[float, float]:
     rows = (m + PANEL - 1) & -PANEL
     power, square = take_grid(s.pool, rows, rows), take_grid(s.pool, rows, rows)
     weights, image = take_floats(s.pool, rows), take_floats(s.pool, rows)
-    for j in range(m):
-        clear(s.x)
-        s.x[s.columns[j]], weights[j] = 2 / delta, 1.0
-        eliminate_in(s, s.x)
-        for i in range(m):
-            power[j][i] = s.x[s.rows[i]] * s.scales[i] - (i == j)
+    units = take_grid(s.pool, PANEL, len(s.x))
+    for first in range(0, m, PANEL):
+        for j in range(first, smaller(first + PANEL, m)):
+            clear(units[j - first])
+            units[j - first][s.columns[j]], weights[j] = 2 / delta, 1.0
+        for panel in range(0, m, PANEL):
+            apply_to_four(s, panel, units, 0)
+        for j in range(first, smaller(first + PANEL, m)):
+            for i in range(m):
+                power[j][i] = units[j - first][s.rows[i]] * s.scales[i]
+            power[j][j] -= 1.0
     w.control.credit -= 3 * squaring_cycles(m)
     span, growing = 2 * delta, 0.0
     while span < 1e3 * horizon * (1 + h * fastest) and not _shrinks(power, weights, image, m):

@@ -18,9 +18,9 @@ from trophon.engine.solver.records import EXPLICIT, MOST_DENSE, SHORT, STIFF, Wo
 from trophon.engine.solver.rodas import stiff_step
 
 TRIAL_SHARE = 0.06  # of the stiff method's time goes into trials of the explicit one
-LIKELY_SHARE, UNLIKELY_SHARE = 0.3, 0.02  # and the other way round, as the explicit method looks held back or not
+LIKELY_SHARE, UNLIKELY_SHARE = 0.2, 0.02  # and the other way round, as the explicit method looks held back or not
 MARGIN = 1.25  # by which the other method must be cheaper
-LANE_GAIN, STIFF_LANE_GAIN = 2.2, 2.0  # how much cheaper a small web's step is side by side
+LANE_GAIN, STIFF_LANE_GAIN = 2.2, 1.3  # how much cheaper a small web's step is side by side
 FIRST_ALONE = 16  # stiff steps of a run. Most runs need few more, and would not repay a new layout of the lanes
 LENIENCE, MOST_PARTS = 10.0, 200  # tolerances that a part of a step may be off by, and the steps that may replace it
 TO_SHORT, FROM_SHORT = 4.0, 40.0  # the error of one short step from kick to kick. Two such steps allow 16
@@ -36,7 +36,7 @@ def _attempt(w: Work, method: int, h: float, out: Floats) -> float:
         short_step(w.frame, splat(h), splat(slack(w, h)), out)
     else:
         explicit_step(w.frame, splat(h), splat(slack(w, h)), out)
-    return error_norm(w, w.frame, w.places)
+    return error_norm(w)
 
 
 @compiled
@@ -171,6 +171,8 @@ def estimate_costs(w: Work) -> None:
     evaluation = 150.0 + w.frame.n
     for d in range(len(plan.domains)):
         evaluation += plan.domains[d].cycles * tables[d].size / 8
+    for matrix in range(len(plan.weights)):
+        evaluation += 2 * len(w.frame.matrices[matrix].sources)
     assembly = n * n / 2
     for b in range(len(plan.blocks)):
         block = plan.blocks[b]

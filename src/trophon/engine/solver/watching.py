@@ -6,12 +6,12 @@ them never changes the run.
 
 import math
 
-from trophon.engine.machine.arithmetic import larger, smaller
+from trophon.engine.machine.arithmetic import WIDTH, fma, larger, load, smaller, splat, store
 from trophon.engine.machine.jit import compiled
 from trophon.engine.machine.records import Floats
 from trophon.engine.solver.extinction import log_density
 from trophon.engine.solver.frames import cell, fill_slots
-from trophon.engine.solver.records import SPECIES, WEB, Moments, Work
+from trophon.engine.solver.records import GONE, SPECIES, WEB, Moments, Work
 from trophon.engine.solver.stepping import reach_within_step
 
 GAUSS = math.sqrt(0.15)  # the outer nodes of three-point Gauss-Legendre quadrature lie this far from the middle
@@ -89,7 +89,7 @@ def _pieces(w: Work) -> int:
 def _observe(w: Work, y: Floats, weight: float) -> None:
     """Add one sample of every output (Welford's update); with no weight, to its range only."""
     run, tables = w.run, w.frame.tables
-    fill_slots(w.frame, w.plan.observe, y)  # a species that has been forgotten counts as 0
+    fill_slots(w.frame, w.plan.observe, y)
     run.observed += weight
     share = weight / run.observed if weight else 0.0
     outputs, patches = len(w.plan.outputs), len(run.domains[WEB].ends)
@@ -102,7 +102,8 @@ def _observe(w: Work, y: Floats, weight: float) -> None:
             for patch in range(patches):
                 i = patch * each + species
                 place = patch if output.domain == WEB else tables[SPECIES].places[i]
-                value = table.values[cell(table, place, output.slot)] if place >= 0 else 0.0
+                is_forgotten = output.domain != WEB and w.plan.forget_species and run.state[i] == GONE
+                value = 0.0 if is_forgotten else table.values[cell(table, place, output.slot)]
                 _add_sample(run.moments[o][i], value, weight, share)
                 in_all += value
             if patches > 1:
@@ -127,6 +128,8 @@ def widen_envelope(w: Work, end: float) -> None:
         border = first + (c.stretch + 1) * span / len(run.lowest)
         share = (border - run.t) / (end - run.t) if border > run.t else 0.0
         _widen(w, share)
+        keep_envelope(w)
+        open_envelope(w)
         c.stretch += 1
         _widen(w, share)
     _widen(w, 1.0)
@@ -134,8 +137,24 @@ def widen_envelope(w: Work, end: float) -> None:
 
 @compiled
 def _widen(w: Work, share: float) -> None:
-    frame, lowest, highest = w.frame, w.run.lowest[w.control.stretch], w.run.highest[w.control.stretch]
+    for i in range(0, len(w.lowest), WIDTH):
+        y = fma(share, load(w.frame.y_next, i), (1 - share) * load(w.frame.y, i))
+        store(w.lowest, i, smaller(y, load(w.lowest, i)))
+        store(w.highest, i, larger(y, load(w.highest, i)))
+
+
+@compiled
+def open_envelope(w: Work) -> None:
+    for i in range(0, len(w.lowest), WIDTH):
+        store(w.lowest, i, splat(math.inf))
+        store(w.highest, i, splat(-math.inf))
+
+
+@compiled
+def keep_envelope(w: Work) -> None:
+    """Hand it over to the run, before the stretch or the places change."""
+    lowest, highest = w.run.lowest[w.control.stretch], w.run.highest[w.control.stretch]
     for r in range(w.species):
         i, species = w.places[r], w.origins[r]
-        level = log_density(share * frame.y_next[i] + (1 - share) * frame.y[i], frame.ceiling[i])
-        lowest[species], highest[species] = smaller(level, lowest[species]), larger(level, highest[species])
+        lowest[species] = smaller(log_density(w.lowest[i], w.frame.ceiling[i]), lowest[species])
+        highest[species] = larger(log_density(w.highest[i], w.frame.ceiling[i]), highest[species])

@@ -1,0 +1,86 @@
+"""Lists the terms of a layout's Jacobian, row by row.
+
+Each says that a target depends on a source, by a slope that the kernel works out. Both are *nodes*: first the sums,
+each after those that it reads, and then the places of the frame. The chain rule can therefore take the rows in order.
+"""
+
+from trophon.engine.machine.jit import compiled
+from trophon.engine.machine.pools import take_ints
+from trophon.engine.machine.records import Ints, Pool, View
+from trophon.engine.machine.views import part
+from trophon.engine.solver.frames import cell
+from trophon.engine.solver.plan import Plan
+from trophon.engine.solver.records import WEB, Elements, Frame, Terms
+
+
+@compiled
+def list_terms(terms: Terms, plan: Plan, frame: Frame, domains: View[Elements], pool: Pool) -> None:
+    firsts, terms.sums = take_ints(pool, len(plan.rows), 0), 0
+    for r in range(plan.states, len(plan.rows)):
+        firsts[r] = terms.sums
+        terms.sums += len(frame.tables[plan.rows[r].domain].members)
+    for state in range(plan.states):
+        firsts[state] = terms.sums + frame.starts[state]
+    count = 0
+    for b in range(len(plan.blocks)):
+        count += len(frame.tables[plan.blocks[b].over].members)
+    terms.cells, terms.sources = take_ints(pool, count, 0), take_ints(pool, count, 0)
+    terms.numbers = take_ints(pool, terms.sums + frame.n, -1)
+    starts = terms.starts = take_ints(pool, 2 * len(terms.numbers) + 2, 0)
+    used = pool.ints_used
+    keys, sources, term = take_ints(pool, count, 0), take_ints(pool, count, 0), 0
+    for b in range(len(plan.blocks)):
+        block = plan.blocks[b]
+        members = frame.tables[block.over].members
+        _follow(plan, frame, domains, block.over, block.into, -1, block.target, part(keys, term, len(members)))
+        _follow(
+            plan, frame, domains, block.over, block.first, block.second, block.source, part(sources, term, len(members))
+        )
+        for i in range(term, term + len(members)):
+            keys[i] = 2 * (firsts[block.target] + keys[i]) + (block.source < plan.states)
+            starts[keys[i] + 2] += 1
+        term += len(members)
+    for key in range(2, len(starts)):
+        starts[key] += starts[key - 1]
+    term = 0
+    for b in range(len(plan.blocks)):
+        table, slot, first = frame.tables[plan.blocks[b].over], plan.blocks[b].slot, firsts[plan.blocks[b].source]
+        for rank in range(len(table.members)):
+            i = starts[keys[term] + 1]
+            terms.cells[i] = table.offset + cell(table, table.places[table.members[rank]], slot)
+            terms.sources[i], starts[keys[term] + 1], term = first + sources[term], i + 1, term + 1
+    pool.ints_used, terms.is_listed = used, True
+
+
+@compiled
+def _follow(
+    plan: Plan, frame: Frame, domains: View[Elements], d: int, first: int, second: int, row: int, out: Ints
+) -> None:
+    """From each member, along up to two ends, to the place of a state or the rank of a sum."""
+    elements = frame.tables[d].members
+    for end in (first, second):
+        if end >= 0:
+            ends = domains[d].ends
+            for i in range(len(out)):
+                out[i] = ends[elements[i]][end]
+            elements, d = out, plan.domains[d].target
+    table = frame.tables[plan.rows[row].domain]
+    positions, homes = table.places if row < plan.states else table.ranks, domains[d].homes
+    if plan.rows[row].domain == WEB:
+        for i in range(len(out)):
+            out[i] = homes[elements[i]] if len(homes) else 0
+        elements = out
+    for i in range(len(out)):
+        out[i] = positions[elements[i]]
+
+
+@compiled
+def through_sums(terms: Terms, node: int) -> range:
+    """A node's terms whose sources are sums."""
+    return range(terms.starts[2 * node], terms.starts[2 * node + 1])
+
+
+@compiled
+def direct(terms: Terms, node: int) -> range:
+    """Those whose sources are places."""
+    return range(terms.starts[2 * node + 1], terms.starts[2 * node + 2])
