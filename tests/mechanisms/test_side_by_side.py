@@ -119,7 +119,7 @@ def test_a_start_takes_the_names_of_species_and_patches():
     start = {"s1@p3": 0.4, "@p3": 0.3, "s1": 0.1, "s2": 0.2, "nutrient_1": 2}
     first = simulate(model, start=start, t_end=1, times=[0], solver="scipy").trajectory.iloc[0]
     assert list(first) == pytest.approx([0.1, 0.2, 0.1, 0.2, 0.4, 0.3, 2, 2, 2, 4, 4, 4])
-    with pytest.raises(InputError, match="no entry '@p4'"):
+    with pytest.raises(InputError, match="no patch 'p4'"):
         simulate(model, start={"@p4": 1})
 
 

@@ -12,7 +12,7 @@ from trophon.models.code.functions import FunctionFailed, UsersFunction, name_of
 from trophon.models.code.loading import Code, names_code, preset
 from trophon.models.code.packing import packed
 from trophon.models.cohort import Cohort, may_join
-from trophon.models.description import KEY, Table, catalogue, describe, read_options
+from trophon.models.description import KEY, Description, Table, catalogue, describe, read_options
 from trophon.models.formulation import Formulation, Selection
 from trophon.models.idle_input import is_hidden, warn_of_idle
 from trophon.models.layers.relations import read_file
