@@ -73,8 +73,8 @@ class Access:
         self.start = [b.load(self._at(starts, WORD(i))) for i in range(results)]
 
     @contextmanager
-    def _groups(self, start: ir.Value, stop: ir.Value, at_once: int = 1) -> Iterator[None]:
-        with counting(self.builder, start, stop, self.width * at_once) as self.i:
+    def _groups(self, start: ir.Value, stop: ir.Value) -> Iterator[None]:
+        with counting(self.builder, start, stop, self.width) as self.i:
             self.values: dict[Expr, ir.Value] = {}
             yield
 

@@ -123,7 +123,7 @@ class Batch:
             for room in ("is_supplied", "leaders"):
                 self._runs[room] = arena.views(np.zeros(species.sum(), np.int64), species)
         counts = Counter(webs)
-        if not (self._has_patches or kernel.has_matrices):  # which fill whole vectors alone
+        if not (self._has_patches or kernel.has_matrices):  # matrices fill whole vectors without company
             self._runs["shares_web"] = [counts[web] > WIDTH // 2 for web in webs]
         self.record["order"] = arena.view(np.array(sorted(range(len(webs)), key=webs.__getitem__), np.int64))
 
@@ -180,7 +180,7 @@ class Batch:
         places = 2 * sizes + 8 * WIDTH
         floats = room * int(2 * places @ tables["domains"]["slots"] + 24 * places[tables["results"]["domain"]].sum())
         floats += room * int(WIDTH * places[tables["weights"]["domain"]].sum())
-        ints = room * int(16 * places.sum() + 4 * places[tables["blocks"]["over"]].sum() + floats // 8)
+        ints = room * int(16 * places.sum() + 5 * places[tables["blocks"]["over"]].sum() + floats // 8)
         arena.fill_pools(works["pool"], floats, ints)
         side = min(self._lengths.max(), MOST_DENSE) + WIDTH
         height = 4 * side + int(sizes[tables["rows"]["domain"][len(self._kernel.states) :]].sum())

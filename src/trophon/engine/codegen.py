@@ -2,7 +2,8 @@
 
 Links are grouped by one of their ends, the owner, so that its values and sums stay in registers. A kernel comes in two
 forms. *Alone*, a group is several species, or one link of each of them; values at the other end are gathered, and sums
-for it are collected afterwards. *Side by side*, a group is the same species or link in several runs.
+for it are collected afterwards. *Side by side*, a group is the same species or link in several runs. Sums that are
+products with a matrix need no loop over links in either form.
 
 Both do the same arithmetic in the same order, so that they agree to the last digit.
 """

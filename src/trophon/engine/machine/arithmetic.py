@@ -89,10 +89,6 @@ def splat(_: Any, x: Any) -> Any:
 
 @intrinsic
 def size(_: Any, x: Any) -> Any:
-    if x != vector:
-        return types.float64(types.float64), lambda context, builder, _, args: builder.call(
-            builder.module.declare_intrinsic("llvm.fabs", [DOUBLE]), args
-        )
     return _lanewise(lambda builder, x: Vectors(builder).intrinsic("fabs", x), x)
 
 

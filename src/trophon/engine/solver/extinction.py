@@ -129,9 +129,8 @@ def may_leave_range(w: Work) -> bool:
     frame, beyond = w.frame, splat(-1.0)
     for i in range(0, len(w.is_density), WIDTH):
         end, tangent = load(frame.y_next, i), fma(w.control.h, load(frame.k[0], i), load(frame.y, i))
-        beyond = larger(
-            where(load(w.is_density, i), larger(w.run.floor - smaller(tangent, end), end - LARGEST), -1.0), beyond
-        )
+        excess = larger(w.run.floor - smaller(tangent, end), end - LARGEST)
+        beyond = larger(where(load(w.is_density, i), excess, -1.0), beyond)
     return frame.has_open or largest_lane(beyond) >= 0
 
 

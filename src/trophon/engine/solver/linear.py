@@ -34,18 +34,15 @@ PANEL = 4
 def make_room_to_solve(w: Work) -> None:
     s, n = w.linear, padded(w.moving)
     count = (n + PANEL - 1) & -PANEL
-    s.panels, s.scales, s.x = (
-        as_grid(take_scrap(s.pool, count * n), count, n),
-        take_floats(s.pool, count),
-        take_floats(s.pool, n),
-    )
+    s.panels = as_grid(take_scrap(s.pool, count * n), count, n)
+    s.scales, s.x = take_floats(s.pool, count), take_floats(s.pool, n)
     s.columns, s.rows, s.order = take_ints(s.pool, count, 0), take_ints(s.pool, count, 0), take_ints(s.pool, count, 0)
 
 
 @compiled
 def effect(influence: Any, y: Any) -> Any:
     """Of a state on all rates. It is coupled unless this is negligible."""
-    return influence * larger(size(y), 1.0)
+    return influence * larger(larger(y, 0.0 - y), 1.0)
 
 
 @compiled
@@ -64,7 +61,7 @@ def factorise(w: Work, diagonal: float, negligible: float) -> None:
     for i in range(w.moving, len(s.order)):
         s.order[i] = i
     s.coupled = m
-    for i in range(0, w.moving, WIDTH):
+    for i in range(0, w.moving, WIDTH):  # it is J - d I that is factorised, and the scales turn the sign
         for j in range(0, w.moving, WIDTH):
             turn_square(s.panels, s.order, s.jacobian, i, j)
     for j in range(m):
@@ -126,13 +123,8 @@ def apply_to_four(s: Linear, first: int, grid: Grid[float], j: int) -> None:
 def _eliminate_in(s: Linear, x: Floats) -> None:
     """After this, the solution for the state `columns[j]` is `x[rows[j]] * scales[j]`."""
     for first in range(0, s.coupled, PANEL):
-        f, p, q, u, v = (
-            _pivots(s, first, x),
-            s.panels[first],
-            s.panels[first + 1],
-            s.panels[first + 2],
-            s.panels[first + 3],
-        )
+        p, q, u, v = s.panels[first], s.panels[first + 1], s.panels[first + 2], s.panels[first + 3]
+        f = _pivots(s, first, x)
         for i in range(0, len(x), WIDTH):
             early = fma(f[1], load(q, i), fma(f[0], load(p, i), load(x, i)))
             store(x, i, early + fma(f[3], load(v, i), f[2] * load(u, i)))

@@ -9,56 +9,65 @@ from trophon.engine.machine.pools import take_ints
 from trophon.engine.machine.records import Ints, Pool, View
 from trophon.engine.machine.views import part
 from trophon.engine.solver.frames import cell
-from trophon.engine.solver.plan import Plan
+from trophon.engine.solver.plan import Block, Plan
 from trophon.engine.solver.records import WEB, Elements, Frame, Terms
 
 
 @compiled
 def list_terms(terms: Terms, plan: Plan, frame: Frame, domains: View[Elements], pool: Pool) -> None:
+    firsts, count = _first_nodes(terms, plan, frame, pool), 0
+    for b in range(len(plan.blocks)):
+        count += len(frame.tables[plan.blocks[b].over].members)
+    terms.cells, terms.sources = take_ints(pool, count, 0), take_ints(pool, count, 0)
+    terms.numbers = take_ints(pool, terms.sums + frame.n, -1)
+    terms.starts = take_ints(pool, 2 * len(terms.numbers) + 2, 0)
+    used, term = pool.ints_used, 0
+    keys, cells, sources = take_ints(pool, count, 0), take_ints(pool, count, 0), take_ints(pool, count, 0)
+    for b in range(len(plan.blocks)):
+        block = plan.blocks[b]
+        table = frame.tables[block.over]
+        _follow(plan, frame, domains, block, True, part(keys, term, len(table.members)))
+        _follow(plan, frame, domains, block, False, part(sources, term, len(table.members)))
+        for rank in range(len(table.members)):
+            keys[term] = 2 * (firsts[block.target] + keys[term]) + (block.source < plan.states)
+            cells[term] = table.offset + cell(table, table.places[table.members[rank]], block.slot)
+            sources[term] += firsts[block.source]
+            term += 1
+    _sort(terms, keys, cells, sources)
+    pool.ints_used, terms.is_listed = used, True
+
+
+@compiled
+def _first_nodes(terms: Terms, plan: Plan, frame: Frame, pool: Pool) -> Ints:
+    """Of each state and sum."""
     firsts, terms.sums = take_ints(pool, len(plan.rows), 0), 0
     for r in range(plan.states, len(plan.rows)):
         firsts[r] = terms.sums
         terms.sums += len(frame.tables[plan.rows[r].domain].members)
     for state in range(plan.states):
         firsts[state] = terms.sums + frame.starts[state]
-    count = 0
-    for b in range(len(plan.blocks)):
-        count += len(frame.tables[plan.blocks[b].over].members)
-    terms.cells, terms.sources = take_ints(pool, count, 0), take_ints(pool, count, 0)
-    terms.numbers = take_ints(pool, terms.sums + frame.n, -1)
-    starts = terms.starts = take_ints(pool, 2 * len(terms.numbers) + 2, 0)
-    used = pool.ints_used
-    keys, sources, term = take_ints(pool, count, 0), take_ints(pool, count, 0), 0
-    for b in range(len(plan.blocks)):
-        block = plan.blocks[b]
-        members = frame.tables[block.over].members
-        _follow(plan, frame, domains, block.over, block.into, -1, block.target, part(keys, term, len(members)))
-        _follow(
-            plan, frame, domains, block.over, block.first, block.second, block.source, part(sources, term, len(members))
-        )
-        for i in range(term, term + len(members)):
-            keys[i] = 2 * (firsts[block.target] + keys[i]) + (block.source < plan.states)
-            starts[keys[i] + 2] += 1
-        term += len(members)
-    for key in range(2, len(starts)):
-        starts[key] += starts[key - 1]
-    term = 0
-    for b in range(len(plan.blocks)):
-        table, slot, first = frame.tables[plan.blocks[b].over], plan.blocks[b].slot, firsts[plan.blocks[b].source]
-        for rank in range(len(table.members)):
-            i = starts[keys[term] + 1]
-            terms.cells[i] = table.offset + cell(table, table.places[table.members[rank]], slot)
-            terms.sources[i], starts[keys[term] + 1], term = first + sources[term], i + 1, term + 1
-    pool.ints_used, terms.is_listed = used, True
+    return firsts
 
 
 @compiled
-def _follow(
-    plan: Plan, frame: Frame, domains: View[Elements], d: int, first: int, second: int, row: int, out: Ints
-) -> None:
-    """From each member, along up to two ends, to the place of a state or the rank of a sum."""
+def _sort(terms: Terms, keys: Ints, cells: Ints, sources: Ints) -> None:
+    """By counting. Each start moves on as its terms are placed, and ends up as that of the next key."""
+    starts = terms.starts
+    for term in range(len(keys)):
+        starts[keys[term] + 2] += 1
+    for key in range(2, len(starts)):
+        starts[key] += starts[key - 1]
+    for term in range(len(keys)):
+        i = starts[keys[term] + 1]
+        terms.cells[i], terms.sources[i], starts[keys[term] + 1] = cells[term], sources[term], i + 1
+
+
+@compiled
+def _follow(plan: Plan, frame: Frame, domains: View[Elements], block: Block, to_target: bool, out: Ints) -> None:
+    """From each member to its target, or else its source: the place of a state, or the rank of a sum."""
+    d, row = block.over, block.target if to_target else block.source
     elements = frame.tables[d].members
-    for end in (first, second):
+    for end in (block.into, -1) if to_target else (block.first, block.second):
         if end >= 0:
             ends = domains[d].ends
             for i in range(len(out)):
