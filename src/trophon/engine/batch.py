@@ -10,6 +10,7 @@ import numpy as np
 
 from trophon.engine.access import Form
 from trophon.engine.coordinates import ceilings, from_solver, to_solver
+from trophon.engine.eigenvalues import find_fastest_growing
 from trophon.engine.kernel import SINGLE_RANGE, Kernel
 from trophon.engine.machine.arena import Arena
 from trophon.engine.machine.vectors import WIDTH
@@ -187,6 +188,7 @@ class Batch:
         arena.fill_pools(linear["pool"], room * (side * height + 2 * ints), room * (4 * side + ints))
         together, small = WIDTH * bool(self._runs["shares_web"].any()), room * LANE_ENTRIES
         arena.fill_pools(lanes["pool"], together * floats + WIDTH * small, together * ints + 2 * small)
+        linear["eigenvalues"] = arena.callback(partial(find_fastest_growing, weakref.proxy(arena), linear[0]))
         if self._lengths.max() > MOST_DENSE:
             linear["sparse"] = arena.callback(SparseAlgebra(weakref.proxy(arena), linear))
 

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from trophon.engine.machine.arena import Arena
-from trophon.engine.solver.records import FACTORISE, HARMLESS, SMALLEST_PIVOT, SOLVE
+from trophon.engine.solver.records import FACTORISE, HARMLESS, REACH, SMALLEST_PIVOT, SOLVE
 
 KRYLOV = 48  # vectors in which growing modes are looked for, at each time scale
 SCALES_APART = 10
@@ -67,7 +67,8 @@ class SparseAlgebra:
     def _probe(self, h: float, horizon: float, fastest: float) -> tuple[float, float]:
         """As `probe_stability`. Arnoldi's method on (1 / delta - J)^-1 finds the modes near the speed 1 / delta."""
         growing, margin = 0.0, math.inf
-        for delta in np.geomspace(2 / fastest, h, 1 + math.ceil(math.log(max(h * fastest / 2, 1), SCALES_APART))):
+        scales = 1 + math.ceil(math.log(max(REACH * h * fastest / 2, 1), SCALES_APART))
+        for delta in np.geomspace(2 / fastest, REACH * h, scales):
             self._factorise(1 / delta)
             rates, errors = self._ritz_values(1 / delta)
             found = rates[errors < 0.02 * np.abs(rates)]

@@ -16,9 +16,9 @@ from trophon.engine.solver.extinction import (
     remove_below,
 )
 from trophon.engine.solver.frames import choose_precision, rates
-from trophon.engine.solver.instability import explicit_growth, forget_stability, limit_stiff_step
+from trophon.engine.solver.instability import doubt_stability, explicit_growth, forget_stability, limit_stiff_step
 from trophon.engine.solver.jacobian import assemble
-from trophon.engine.solver.jumps import is_jump_due, next_stop, take_jumps
+from trophon.engine.solver.jumps import is_event_due, is_jump_due, next_stop, take_jumps
 from trophon.engine.solver.lanes import is_small
 from trophon.engine.solver.layout import fill_vectors, is_spent, lay_out
 from trophon.engine.solver.noise import next_kick
@@ -101,13 +101,16 @@ def _take_rates(w: Work) -> None:
 def _jump(w: Work) -> None:
     run, c = w.run, w.control
     snapshot(w, w.frame.y, run.state)
+    has_event = is_event_due(run)
     if take_jumps(w):
         _take_rates(w)
     else:
         remove_below(w, run.floor)
         _resume(w, True)
+        c.margin = -1.0  # the last test may not have seen all the states that move now
     widen_envelope(w, run.t)
-    c.stop, c.trusted_until = next_stop(w), 0.0
+    c.stop = next_stop(w)
+    doubt_stability(w, has_event)
 
 
 @compiled

@@ -9,8 +9,8 @@ import math
 from trophon.engine.machine.arithmetic import larger, smaller
 from trophon.engine.machine.jit import compiled
 from trophon.engine.solver.jacobian import assemble
-from trophon.engine.solver.records import MOST_DENSE, Work
-from trophon.engine.solver.spectrum import SPARSE_STEPS, probe_stability, squaring_cycles
+from trophon.engine.solver.records import MOST_DENSE, REACH, Work
+from trophon.engine.solver.spectrum import SPARSE_STEPS, fastest_growing, probe_stability, squaring_cycles
 
 # The explicit method. Its two error estimates are in the ratio RESOLVED when a step spans 2 radians of the mode that
 # makes the error. It then gets that mode's growth right to 3e-5 a step.
@@ -23,15 +23,28 @@ QUIET = 300  # tolerances: error control alone resolves an oscillation that is l
 # The stiff method
 STIFF_RADIANS = 0.5  # of a growing mode, in a step
 USUAL_SQUARINGS = 10
+HOLD = 7.0  # radians, for which a mode that grew is still followed
 TESTS = 8  # in a run, that are made whatever they cost
+LONG_STRETCHES = 100  # between jumps, that would fit into the rest of a run
 FREE_CYCLES, TEST_SHARE = 5e4, 0.04  # further tests may use these, and this share of the stiff steps' time
 
 
 @compiled
 def forget_stability(w: Work) -> None:
     c = w.control
-    c.is_held_back, c.quiet_steps = False, SETTLING
-    c.careful, c.trusted_until, c.growing, c.margin, c.credit, c.next_test = False, 0.0, 0.0, -1.0, FREE_CYCLES, 0.0
+    c.is_held_back, c.quiet_steps, c.was_hidden, c.followed_until = False, SETTLING, False, 0.0
+    c.careful, c.trusted_until, c.growing = False, 0.0, 0.0
+    c.margin, c.reach, c.credit, c.next_test = -1.0, math.inf, FREE_CYCLES, 0.0
+
+
+@compiled
+def doubt_stability(w: Work, has_event: bool) -> None:
+    """After a jump. The next long step is tested at any cost if much time follows, or if an event changed much."""
+    c, run = w.control, w.run
+    is_long = (c.stop - run.t) * LONG_STRETCHES > run.t_end - run.t
+    c.trusted_until = 0.0
+    if is_long or has_event:
+        c.next_test, c.margin = 0.0, -1.0 if is_long else c.margin
 
 
 @compiled
@@ -83,7 +96,7 @@ def _unrest(w: Work) -> float:
 def may_turn_stiff(w: Work, h: float) -> bool:
     """After a stiff trial that passed."""
     w.control.credit += 2 * w.control.stiff_cycles
-    if _is_long(w, h) and _has_changed(w) and ((w.control.growing > 0 and w.control.credit >= 0) or _may_test(w)):
+    if _needs_test(w, h) and ((w.control.growing > 0 and w.control.credit >= 0) or _may_test(w)):
         _test(w, h)
     return h * w.control.growing <= STIFF_RADIANS
 
@@ -96,13 +109,21 @@ def limit_stiff_step(w: Work) -> None:
         fastest = larger(-w.linear.own_slopes[r], fastest)
     c.fastest_decay = fastest
     c.credit += TEST_SHARE * c.stiff_cycles
-    if _is_long(w, c.h) and _has_changed(w):
+    if _needs_test(w, c.h):
         if _may_test(w):
             _test(w, c.h)
         c.h = smaller(c.h, run.t_end / (2 * TESTS))  # so that no one step spans a change of stability
     if c.h * c.growing > STIFF_RADIANS:
         c.credit += c.stiff_cycles / 2
         c.h = STIFF_RADIANS / c.growing
+
+
+@compiled
+def _needs_test(w: Work, h: float) -> bool:
+    c = w.control
+    if h > c.reach:
+        c.next_test, c.margin = 0.0, -1.0
+    return _is_long(w, h) and _has_changed(w)
 
 
 @compiled
@@ -120,6 +141,7 @@ def _has_changed(w: Work) -> bool:
     for r in range(w.moving):
         entry = w.origins[r]
         if larger(abs(s.influence[r] - influence[entry]), abs(s.own_slopes[r] - diagonal[entry])) > w.control.margin:
+            w.control.margin = -1.0  # the species that shows it may be removed before there is a test
             return True
     return False
 
@@ -142,5 +164,14 @@ def _test(w: Work, h: float) -> None:
     assemble(w)
     for r in range(w.moving):
         run.tested[0][w.origins[r]], run.tested[1][w.origins[r]] = s.influence[r], s.own_slopes[r]
-    c.next_test = run.t + run.t_end / TESTS
-    c.growing, c.margin = probe_stability(w, h, run.t_end - run.t)
+    is_free, c.next_test = run.t >= c.next_test, run.t + run.t_end / TESTS
+    c.reach = REACH * h if w.moving > MOST_DENSE else math.inf
+    growing, c.margin = probe_stability(w, h, run.t_end)
+    if growing and s.coupled > 2 and w.moving <= MOST_DENSE and (is_free or c.was_hidden):
+        fastest = fastest_growing(w, run.t_end)
+        growing, c.was_hidden = larger(fastest, growing), fastest > 2 * growing
+    # Near a Hopf point, a small cycle moves the Jacobian across it and back in each period.
+    if growing > c.growing / 2 or run.t >= c.followed_until:
+        c.growing, c.followed_until = growing, run.t + (HOLD / growing if growing else 0.0)
+    else:
+        c.margin = -1.0

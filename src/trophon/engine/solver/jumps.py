@@ -22,6 +22,17 @@ def is_jump_due(w: Work) -> bool:
 
 
 @compiled
+def is_event_due(run: Run) -> bool:
+    """Whether any of the jumps that are due may change a density."""
+    i = run.jumped
+    while i < len(run.jumps) and run.jumps[i].time <= run.t:
+        if run.jumps[i].entry < len(run.extinction_time):
+            return True
+        i += 1
+    return False
+
+
+@compiled
 def next_stop(w: Work) -> float:
     return smaller(smaller(_next_jump(w.run), next_kick(w.run)), w.run.t_end)
 

@@ -22,7 +22,8 @@ FACTORISE, SOLVE, PROBE = range(3)  # what is asked of the sparse algebra
 # The diagonal is the pivot unless it is this much smaller than the rest of its column. Solving for a state from its own
 # equation keeps its digits, even if it is 1e-100 times the size of the others.
 SMALLEST_PIVOT = 1e-5
-HARMLESS = 2.0  # the logarithm of a disturbance's growth, by the run's end, that does not count as instability
+REACH = 10.0  # times the step: the slowest time scale that a test of a large model looks at
+HARMLESS = 2.0  # the logarithm of a disturbance's growth, over a whole run, that does not count as instability
 RUNNING, FINISHED, STOPPED, TOO_MANY_STEPS, STEP_TOO_SMALL, OVERFLOW, NOT_A_NUMBER = range(7)  # outcomes
 
 
@@ -191,6 +192,8 @@ class Linear(Record):
     unknowns: int
     diagonal: float
     cycles: float  # its answer: the rough cost of its part of a step
+    eigenvalues: int  # the address of `find_fastest_growing`, which reads the slopes as a square matrix
+    speed: float  # its answer
 
 
 class Terms(Record):
@@ -241,6 +244,9 @@ class Control(Record):
     careful: bool  # explicit steps are held short enough to follow a small oscillation
     trusted_until: float  # or need not be, since none grows
     growing: float  # the speed of a mode that grows, or 0
+    was_hidden: bool  # that mode, behind a slower one that grows more
+    followed_until: float  # whatever a test says
+    reach: float  # the longest step that the last test speaks for
     margin: float  # by which the Jacobian may change before it is tested again
     credit: float  # processor cycles that tests may use
     next_test: float

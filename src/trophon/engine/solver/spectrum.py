@@ -49,7 +49,7 @@ def probe_stability(w: Work, h: float, horizon: float) -> tuple[float, float]:
                 power[j][i] = units[j - first][s.rows[i]] * s.scales[i]
             power[j][j] -= 1.0
     w.control.credit -= 3 * squaring_cycles(m)
-    span, growing = 2 * delta, 0.0
+    span, growing, decay = 2 * delta, 0.0, 1.0
     while span < 1e3 * horizon * (1 + h * fastest) and not _shrinks(power, weights, image, m):
         trace = 0.0
         for i in range(m):
@@ -61,8 +61,23 @@ def probe_stability(w: Work, h: float, horizon: float) -> tuple[float, float]:
         _square(power, square)
         power, square, span = square, power, 2 * span
         w.control.credit -= squaring_cycles(m)
+    for i in range(0 if growing else m):  # a mode of one state alone shrinks from the first, however slowly
+        decay = smaller(-math.log(abs(power[i][i])) / 2, decay)
     s.pool.floats_used = used
-    return growing, larger(1 / span, 1 / horizon)
+    return growing, larger(decay / span, 1 / horizon)
+
+
+@compiled
+def fastest_growing(w: Work, horizon: float) -> float:
+    """After a probe, which sees only the mode that grows most. Another that grows less may turn much faster."""
+    s, m, used = w.linear, w.linear.coupled, w.linear.pool.floats_used
+    s.slopes, s.diagonal = take_floats(s.pool, m * m), HARMLESS / horizon
+    for i in range(m):
+        for j in range(m):
+            s.slopes[m * i + j] = s.jacobian[s.columns[i]][s.columns[j]]
+    call_back(s.eigenvalues, m)
+    s.pool.floats_used = used
+    return s.speed
 
 
 @compiled

@@ -1,0 +1,57 @@
+"""A predator and its prey near an unstable equilibrium, among producers that have nothing to do with them.
+
+The fast ones call for long stiff steps, which would damp the cycle. Right values are SciPy's, for the pair alone.
+"""
+
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+
+from trophon import FoodWeb, Model, simulate
+
+
+def near_equilibrium(capacity, offset):
+    return [0.25 * (1 + offset), 1.25 * (1 - 0.25 / capacity)]
+
+
+def right_range(capacity, start, length):
+    def rates(t, u):
+        x, y = np.exp(u)
+        return [1 - x / capacity - y / (1 + x), 0.5 * x / (1 + x) - 0.1]
+
+    late = np.linspace(length - 100, length, 300)
+    return np.ptp(np.exp(solve_ivp(rates, (0, length), np.log(start), "DOP853", late, rtol=1e-11, atol=1e-11).y[0]))
+
+
+def found_range(capacity, start, others, t_end, solver="auto", **events):
+    web = FoodWeb(["prey", "predator", *(f"p{i}" for i in range(len(others)))], ["prey"], ["predator"])
+    parameters = {"carrying_capacity": capacity, "growth": [1, 0, *others], "initial": start + [0.5] * len(others)}
+    model = Model("rosenzweig_macarthur", web, parameters=parameters, events=events)
+    run = simulate(model, t_end=t_end, solver=solver, times=np.linspace(t_end - 100, t_end, 300))
+    return np.ptp(run.trajectory["prey"])
+
+
+@pytest.mark.parametrize("solver", ["auto", "stiff"])
+@pytest.mark.parametrize(("rest", "culls"), [(3000, 0), (1e6, 0), (1e4, 300.1)])
+def test_an_event_after_a_long_rest_starts_the_cycle(rest, culls, solver):
+    start = near_equilibrium(2, 1e-6)
+    events = {"arrival": {"at": rest, "set": {"prey": start[0], "predator": start[1]}}}
+    events |= {"cull": {"every": rest / culls, "multiply": {"p0": 0.99}}} if culls else {}
+    found = found_range(2, [0.5, 0], [50], rest + 500, solver, **events)
+    assert found == pytest.approx(right_range(2, start, 500), rel=0.02)
+
+
+def test_slow_modes_that_grow_more_do_not_hide_the_cycle():
+    start, dying = near_equilibrium(1.52, 1e-5), -27 / np.linspace(5, 10_000, 30)
+    assert found_range(1.52, start, [*dying, 50], 6000) == pytest.approx(right_range(1.52, start, 6000), rel=0.02)
+
+
+@pytest.mark.parametrize(("capacity", "offset", "t_end"), [(1.51, 1e-5, 6000), (1.503, 3e-3, 14_000)])
+def test_a_cycle_that_grows_slowly_is_followed_to_the_end(capacity, offset, t_end):
+    start = near_equilibrium(capacity, offset)
+    assert found_range(capacity, start, [50], t_end) == pytest.approx(right_range(capacity, start, t_end), rel=0.02)
+
+
+def test_a_large_model_is_tested_again_as_its_steps_grow():
+    start, others = near_equilibrium(2, 3e-8), np.geomspace(0.01, 1000, 420).tolist()
+    assert found_range(2, start, others, 600) == pytest.approx(right_range(2, start, 600), rel=0.1)
