@@ -1,13 +1,15 @@
-"""A predator and its prey near an unstable equilibrium, among producers that have nothing to do with them.
+"""A pair of species near an unstable equilibrium, among others that call for long steps, which would damp its cycle.
 
-The fast ones call for long stiff steps, which would damp the cycle. Right values are SciPy's, for the pair alone.
+Right values are closed forms, or SciPy's for the pair alone.
 """
 
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
+from scipy.linalg import block_diag
 
 from trophon import FoodWeb, Model, simulate
+from trophon.parts import Part
 
 
 def near_equilibrium(capacity, offset):
@@ -55,3 +57,43 @@ def test_a_cycle_that_grows_slowly_is_followed_to_the_end(capacity, offset, t_en
 def test_a_large_model_is_tested_again_as_its_steps_grow():
     start, others = near_equilibrium(2, 3e-8), np.geomspace(0.01, 1000, 420).tolist()
     assert found_range(2, start, others, 600) == pytest.approx(right_range(2, start, 600), rel=0.1)
+
+
+def test_fast_precision_leaves_an_equilibrium_that_single_precision_would_start_on():
+    start, late = near_equilibrium(2, 1e-9), np.linspace(4900, 5000, 300)
+    web = FoodWeb(["prey", "predator"], ["prey"], ["predator"])
+    model = Model("rosenzweig_macarthur", web, parameters={"carrying_capacity": 2, "initial": start})
+    run = simulate(model, t_end=5000, precision="fast", times=late)
+    assert np.ptp(run.trajectory["prey"]) == pytest.approx(right_range(2, start, 1500), rel=0.02)
+
+
+def spirals(growths, speeds, start, behaviours=(), others=()):
+    """Lotka-Volterra pairs, with the eigenvalues growth +- i speed at densities of 1; and others that only decline."""
+    blocks = [[[2 * growth, -speed], [speed, 0]] for growth, speed in zip(growths, speeds, strict=True)]
+    matrix = block_diag(*blocks, *np.zeros(len(others)))
+    names = [f"s{i}" for i in range(len(matrix))]
+    relation = {"matrix": matrix, "orientation": "target-first", "names": names}
+    growth = -matrix.sum(axis=1) + np.append(np.zeros(2 * len(blocks)), others)
+    parameters = {"growth": growth, "initial": start, "self_limitation": 0}
+    return Model("lotka_volterra", behaviours=behaviours, relations={"interaction": relation}, parameters=parameters)
+
+
+@pytest.mark.parametrize("extinction", ["remove", "at_end"])
+def test_a_fast_oscillation_that_a_dying_species_damps_grows_afterwards(extinction):
+    """Until then it decays and is below the tolerance, so only its rate of growth is certain."""
+
+    class Damping(Part):
+        def equations(self, m):
+            m.per_capita_growth["s0"] -= m.density["s2"] * (m.density["s0"] - 1)
+
+    model = spirals([0.02], [10], [1 + 1e-6, 1, 0.2], [Damping()], others=[-0.05])
+    states = simulate(model, t_end=474, threshold=0.1, extinction=extinction, times=[374, 474]).trajectory
+    earlier, later = np.hypot(states["s0"] - 1, states["s1"] - 1)
+    assert later / earlier == pytest.approx(np.exp(0.02 * 100), rel=0.02)
+
+
+def test_a_large_model_finds_one_growing_oscillation_among_many_that_decay():
+    rng = np.random.default_rng(1)
+    growths, speeds = np.append(1e-3, -rng.uniform(0.005, 0.05, 200)), np.append(1, rng.uniform(0.5, 1.5, 200))
+    run = simulate(spirals(growths, speeds, np.append(1 + 1e-5, np.ones(401))), t_end=5000, times=[])
+    assert np.hypot(*(run.state[:2] - 1)) == pytest.approx(1e-5 * np.exp(5), rel=0.25)

@@ -1,16 +1,29 @@
-"""All the modes of a small Jacobian, through LAPACK. The compiled solver calls back into this, now and then."""
+"""All the modes of a Jacobian, through LAPACK. The solver asks for them only where its cheaper tests are in doubt."""
 
 import numpy as np
 
 from trophon.engine.machine.arena import Arena
 
 
-def find_fastest_growing(arena: Arena, linear: np.void, size: int) -> None:
-    """Answer a `Linear` record with the largest speed of the modes that grow by more than its `diagonal`."""
-    matrix = arena.array(linear["slopes"])[: size * size].reshape(size, size)
+def eigenvalues(matrix: np.ndarray) -> np.ndarray:
+    """Or none, if it is not finite."""
     try:
-        modes = np.linalg.eigvals(matrix)
+        return np.linalg.eigvals(matrix)
     except np.linalg.LinAlgError:
-        modes = np.empty(0)
-    speed = np.abs(modes[modes.real > linear["diagonal"]]).max(initial=0)
-    linear["speed"] = float(f"{speed:.2g}")  # its last digits may depend on LAPACK's threads, and a run must not
+        return np.empty(0)
+
+
+def rounded(rate: float) -> float:
+    """The last digits may depend on LAPACK's threads, and a run must not."""
+    return float(f"{rate:.2g}")
+
+
+def fastest_growing(modes: np.ndarray, least_growth: float) -> float:
+    """The largest speed of those that grow, or 0."""
+    return rounded(np.abs(modes[(modes.real > least_growth) & np.isfinite(modes)]).max(initial=0))
+
+
+def find_fastest_growing(arena: Arena, linear: np.void, size: int) -> None:
+    """Serves a `Linear` record, whose `diagonal` is then the least growth that counts."""
+    matrix = arena.array(linear["slopes"])[: size * size].reshape(size, size)
+    linear["speed"] = fastest_growing(eigenvalues(matrix), linear["diagonal"])

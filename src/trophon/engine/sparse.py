@@ -8,11 +8,14 @@ import math
 
 import numpy as np
 
+from trophon.engine.eigenvalues import eigenvalues, fastest_growing, rounded
 from trophon.engine.machine.arena import Arena
 from trophon.engine.solver.records import FACTORISE, HARMLESS, REACH, SMALLEST_PIVOT, SOLVE
 
 KRYLOV = 48  # vectors in which growing modes are looked for, at each time scale
 SCALES_APART = 10
+WEAKLY_DAMPED = 3  # radians that a mode turns while it decays by a factor e
+MOST_EXACT = 1000  # states, whose eigenvalues take about a second. In larger models, a doubtful mode is followed
 
 
 class SparseAlgebra:
@@ -71,10 +74,22 @@ class SparseAlgebra:
         for delta in np.geomspace(2 / fastest, REACH * h, scales):
             self._factorise(1 / delta)
             rates, errors = self._ritz_values(1 / delta)
-            found = rates[errors < 0.02 * np.abs(rates)]
-            growing = max(growing, np.abs(found[found.real > HARMLESS / horizon]).max(initial=0))
-            margin = min(margin, np.abs(found.real[np.abs(found) * h > 1]).min(initial=1 / h))
+            # Among many modes that turn and hardly decay, it cannot single out one that grows.
+            doubtful = rates[(errors > -rates.real) & (np.abs(rates.imag) > WEAKLY_DAMPED * np.abs(rates.real))]
+            is_exact = len(doubtful) and self._states <= MOST_EXACT
+            found = self._eigenvalues(1 / delta) if is_exact else rates[errors < 0.02 * np.abs(rates)]
+            growing = max(growing, fastest_growing(found, HARMLESS / horizon))
+            margin = min(margin, rounded(np.abs(found.real[np.abs(found) * h > 1]).min(initial=1 / h)))
+            if is_exact:
+                break
+            growing = max(growing, np.abs(doubtful).max(initial=0))
         return growing, max(margin, 1 / horizon)
+
+    def _eigenvalues(self, shift: float) -> np.ndarray:
+        """All of them, once shift - J is factorised."""
+        inverse = np.array([self._solve(unit) for unit in np.eye(self._states)])
+        with np.errstate(all="ignore"):
+            return shift - 1 / eigenvalues(inverse)
 
     def _ritz_values(self, shift: float) -> tuple[np.ndarray, np.ndarray]:
         """Estimates of eigenvalues of J, and of their errors."""

@@ -16,7 +16,13 @@ from trophon.engine.solver.extinction import (
     remove_below,
 )
 from trophon.engine.solver.frames import choose_precision, rates
-from trophon.engine.solver.instability import doubt_stability, explicit_growth, forget_stability, limit_stiff_step
+from trophon.engine.solver.instability import (
+    doubt_stability,
+    explicit_growth,
+    forget_stability,
+    limit_stiff_step,
+    needs_digits,
+)
 from trophon.engine.solver.jacobian import assemble
 from trophon.engine.solver.jumps import is_event_due, is_jump_due, next_stop, take_jumps
 from trophon.engine.solver.lanes import is_small
@@ -50,6 +56,7 @@ from trophon.engine.solver.stepping import (
 from trophon.engine.solver.switches import find_angles, is_cut_at_a_switch, is_excused, next_length, room_in_angles
 from trophon.engine.solver.watching import keep_envelope, look_inside, open_envelope, record, snapshot, widen_envelope
 
+FELT_REMOVAL = 100  # tolerances: above this threshold, a removal may change stability at once, as an event may
 CHECK_EVERY = 32  # steps between looks for links that can be left out
 
 
@@ -121,7 +128,7 @@ def advance(w: Work) -> None:
             w.is_waiting = False
         else:
             run.steps, c.wanted, c.h = run.steps + 1, c.h, smaller(c.h, c.stop - run.t)
-            c.single = run.single and c.rejected < 2 and not c.careful  # else rounding may be to blame
+            c.single = run.single and c.rejected < 2 and not needs_digits(w)  # else rounding may be to blame
             if not (is_trial_due(w) and try_other_method(w)):
                 if wants_company(w):
                     w.is_waiting, c.is_assembled = True, False  # others use the room for the Jacobian meanwhile
@@ -218,6 +225,8 @@ def _accept(w: Work, is_extreme: bool) -> bool:
         snapshot(w, frame.y, run.state)
     if crossed:
         remove_below(w, run.floor + 2 * crossing_tolerance(w))
+        if run.floor > math.log(FELT_REMOVAL * run.rtol):
+            c.next_test = c.trusted_until = 0.0
     shrinks = may_shrink and _has_spent_links(w)
     if crossed or shrinks:
         _resume(w, shrinks)

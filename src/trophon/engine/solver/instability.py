@@ -48,6 +48,12 @@ def doubt_stability(w: Work, has_event: bool) -> None:
 
 
 @compiled
+def needs_digits(w: Work) -> bool:
+    """Single precision would hide a small oscillation, or the distance of a quiet start from an equilibrium."""
+    return w.control.careful or w.control.quiet_steps > w.control.accepted
+
+
+@compiled
 def explicit_growth(w: Work, wanted: float) -> float:
     """The factor on the next step. In a quiet web, steps resolve what makes their error, unless that decays."""
     c, run = w.control, w.run

@@ -16,6 +16,7 @@ from trophon.engine.solver.linear import PANEL, apply_to_four, factorise
 from trophon.engine.solver.records import HARMLESS, MOST_DENSE, PROBE, Work
 
 SPARSE_STEPS = 8  # stiff steps that cost as much as a test of a large model
+CLEAR, SHARPENINGS = 0.5, 2  # a power that shrinks by less is squared again, this often, to show how much
 DOMINANT = 1e20  # a power this large holds the fastest-growing mode alone
 
 
@@ -49,22 +50,23 @@ def probe_stability(w: Work, h: float, horizon: float) -> tuple[float, float]:
                 power[j][i] = units[j - first][s.rows[i]] * s.scales[i]
             power[j][j] -= 1.0
     w.control.credit -= 3 * squaring_cycles(m)
-    span, growing, decay = 2 * delta, 0.0, 1.0
-    while span < 1e3 * horizon * (1 + h * fastest) and not _shrinks(power, weights, image, m):
-        trace = 0.0
+    span, growing, proofs, radius = 2 * delta, 0.0, 0, 1.0
+    while span < 1e3 * horizon * (1 + h * fastest):
+        radius, trace = _radius(power, weights, image, m), 0.0
+        proofs += radius < 1
+        if radius < CLEAR or proofs > SHARPENINGS:
+            break
         for i in range(m):
             trace += power[i][i]
         if not abs(trace) < DOMINANT:
             growing = _speed(w, power, weights, image)
-            span /= math.log(DOMINANT)
             break
         _square(power, square)
         power, square, span = square, power, 2 * span
         w.control.credit -= squaring_cycles(m)
-    for i in range(0 if growing else m):  # a mode of one state alone shrinks from the first, however slowly
-        decay = smaller(-math.log(abs(power[i][i])) / 2, decay)
     s.pool.floats_used = used
-    return growing, larger(decay / span, 1 / horizon)
+    change = math.log(DOMINANT) if growing else smaller(-math.log(radius), 1.0)  # of the leading mode, over the span
+    return growing, larger(change / span, 1 / horizon)
 
 
 @compiled
@@ -86,22 +88,25 @@ def squaring_cycles(m: int) -> float:
 
 
 @compiled
-def _shrinks(matrix: Grid[float], weights: Floats, image: Floats, m: int) -> bool:
+def _radius(matrix: Grid[float], weights: Floats, image: Floats, m: int) -> float:
     """No eigenvalue is larger than |matrix| makes any positive weights (Collatz-Wielandt). This improves them too."""
+    best = math.inf
     for _ in range(3):
         for i in range(0, len(image), WIDTH):
             total = splat(0.0)
             for j in range(m):
                 total = fma(weights[j], size(load(matrix[j], i)), total)
             store(image, i, total)
-        shrinks, largest = True, 1e-300
+        bound, largest, total_size = 0.0, 1e-300, 0.0
         for i in range(m):
-            shrinks, largest = shrinks and image[i] < weights[i], larger(image[i], largest)
-        if shrinks:
-            return True
+            bound, largest = larger(image[i] / weights[i], bound), larger(image[i], largest)
+            total_size += image[i]
+        best = smaller(bound, best) if total_size < math.inf else best
+        if best < CLEAR:
+            break
         for i in range(m):
             weights[i] = image[i] / largest + 1e-9
-    return False
+    return best
 
 
 @compiled
