@@ -16,7 +16,6 @@ from trophon.engine.solver.linear import PANEL, apply_to_four, factorise
 from trophon.engine.solver.records import HARMLESS, MOST_DENSE, PROBE, Work
 
 SPARSE_STEPS = 8  # stiff steps that cost as much as a test of a large model
-CLEAR, SHARPENINGS = 0.5, 2  # a power that shrinks by less is squared again, this often, to show how much
 DOMINANT = 1e20  # a power this large holds the fastest-growing mode alone
 
 
@@ -50,11 +49,10 @@ def probe_stability(w: Work, h: float, horizon: float) -> tuple[float, float]:
                 power[j][i] = units[j - first][s.rows[i]] * s.scales[i]
             power[j][j] -= 1.0
     w.control.credit -= 3 * squaring_cycles(m)
-    span, growing, proofs, radius = 2 * delta, 0.0, 0, 1.0
+    span, growing, radius = 2 * delta, 0.0, 1.0
     while span < 1e3 * horizon * (1 + h * fastest):
         radius, trace = _radius(power, weights, image, m), 0.0
-        proofs += radius < 1
-        if radius < CLEAR or proofs > SHARPENINGS:
+        if radius < 1:
             break
         for i in range(m):
             trace += power[i][i]
@@ -102,7 +100,7 @@ def _radius(matrix: Grid[float], weights: Floats, image: Floats, m: int) -> floa
             bound, largest = larger(image[i] / weights[i], bound), larger(image[i], largest)
             total_size += image[i]
         best = smaller(bound, best) if total_size < math.inf else best
-        if best < CLEAR:
+        if best < 1 / math.e:
             break
         for i in range(m):
             weights[i] = image[i] / largest + 1e-9
