@@ -65,10 +65,10 @@ class Access:
         starts, tables = self._view(frame, Frame, "starts"), self._field(frame, Frame, POINTER, "tables", "address")
         self.tables = {d: b.gep(tables, [WORD(i * Table.dtype.itemsize)]) for i, d in enumerate(memory.domains)}
         self.size = {d: self._field(table, Table, WORD, "size") for d, table in self.tables.items()}
-        self.slots = {d: self._values(table, Table, form.single) for d, table in self.tables.items()}
+        self.slots = {d: self._values(table, Table) for d, table in self.tables.items()}
         self.others = {d: self._view(self.tables[d], Table, "others") for d in memory.owners}
         self.homes = {d: self._view(table, Table, "homes") for d, table in self.tables.items() if form.patches}
-        self.single, self.matrices = form.single, self._field(frame, Frame, POINTER, "matrices", "address")
+        self.matrices = self._field(frame, Frame, POINTER, "matrices", "address")
         self.powers = self._view(frame, Frame, "powers", kind=self.v.precision.real)
         self.start = [b.load(self._at(starts, WORD(i))) for i in range(results)]
 
@@ -134,8 +134,8 @@ class Access:
         start = self._field(record, of, kind.as_pointer(), *path, "address")
         return Span(start, self._field(record, of, WORD, *path, "length"))
 
-    def _values(self, record: ir.Value, of: type[Record], single: bool) -> Span:
-        view = self._view(record, of, "singles" if single else "values", kind=self.v.precision.real)
+    def _values(self, record: ir.Value, of: type[Record]) -> Span:
+        view = self._view(record, of, "singles" if self.v.precision is FAST else "values", kind=self.v.precision.real)
         return Span(view.start, self.builder.mul(view.length, WORD(64 // self.v.precision.bits)))
 
     def _coordinate(self, address: ir.Value, v: Vectors) -> ir.Value:

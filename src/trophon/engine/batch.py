@@ -123,8 +123,8 @@ class Batch:
             )
             for room in ("is_supplied", "leaders"):
                 self._runs[room] = arena.views(np.zeros(species.sum(), np.int64), species)
-        counts = Counter(webs)
         if not (self._has_patches or kernel.has_matrices):  # matrices fill whole vectors without company
+            counts = Counter(webs)
             self._runs["shares_web"] = [counts[web] > WIDTH // 2 for web in webs]
         self.record["order"] = arena.view(np.array(sorted(range(len(webs)), key=webs.__getitem__), np.int64))
 

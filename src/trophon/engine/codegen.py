@@ -147,7 +147,7 @@ class _Writer(Access):
         b, v = self.builder, self.v
         record = b.gep(self.matrices, [WORD(self.memory.matrices.index(matrix) * records.Matrix.dtype.itemsize)])
         starts, sources = (self._view(record, records.Matrix, name) for name in ("starts", "sources"))
-        weights, group = self._values(record, records.Matrix, self.single), b.udiv(self.i, WORD(self.width))
+        weights, group = self._values(record, records.Matrix), b.udiv(self.i, WORD(self.width))
         first, last = (b.load(self._at(starts, b.add(group, WORD(i)))) for i in range(2))
         totals = {expr: self._variable(v.constant(0)) for expr in vectors}
 
@@ -166,7 +166,8 @@ class _Writer(Access):
                 b.store(b.fadd(b.fadd(b.load(p), b.load(q)), b.fadd(b.load(r), b.load(s))), totals[expr])
 
         add_up(is_careful=False)
-        with b.if_then(v.has_missing(reduce(b.fadd, [b.load(total) for total in totals.values()])), likely=False):
+        together = reduce(b.fadd, [b.load(total) for total in totals.values()])
+        with b.if_then(v.in_any_lane(b.fcmp_unordered("uno", together, together)), likely=False):
             add_up(is_careful=True)
         self.values |= {expr: b.load(total) for expr, total in totals.items()}
 

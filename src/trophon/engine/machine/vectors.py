@@ -88,9 +88,9 @@ class Vectors:
             x = b.select(b.fcmp_ordered(beyond, x, limit := ir.Constant(self.type, [bound] * self.width)), limit, x)
         return x
 
-    def has_missing(self, x: ir.Value) -> ir.Value:
-        b, lanes = self.builder, ir.IntType(self.width)
-        return b.icmp_unsigned("!=", b.bitcast(b.fcmp_unordered("uno", x, x), lanes), lanes(0))
+    def in_any_lane(self, holds: ir.Value) -> ir.Value:
+        lanes = ir.IntType(self.width)
+        return self.builder.icmp_unsigned("!=", self.builder.bitcast(holds, lanes), lanes(0))
 
     def exp(self, xs: Sequence[ir.Value]) -> list[ir.Value]:
         """exp(x) = 2^k exp(r), as exact as the last digit of x allows. Outside the range it gives 0, or saturates.
@@ -173,8 +173,8 @@ class Vectors:
         is_usual = b.and_(b.fcmp_ordered(">", x, self.constant(1e-300)), b.fcmp_ordered("<", x, self.constant(1e300)))
         is_usual = b.and_(is_usual, b.fcmp_ordered("<", self.intrinsic("fabs", exponent), self.constant(700)))
         is_known = b.or_(is_usual, b.and_(b.fcmp_ordered("==", x, zero), b.fcmp_ordered(">", y, zero)))
-        quick, before, lanes = b.select(is_usual, self.exp([exponent])[0], zero), b.block, ir.IntType(self.width)
-        with b.if_then(b.icmp_unsigned("!=", b.bitcast(b.not_(is_known), lanes), lanes(0)), likely=False):
+        quick, before = b.select(is_usual, self.exp([exponent])[0], zero), b.block
+        with b.if_then(self.in_any_lane(b.not_(is_known)), likely=False):
             slow, inside = b.select(is_known, quick, self.intrinsic("pow", x, y)), b.block
         found = b.phi(self.type)
         found.add_incoming(quick, before)

@@ -127,11 +127,13 @@ def _rarest(w: Work) -> tuple[int, float]:
 def may_leave_range(w: Work) -> bool:
     """A quick look at whether any density may meet the floor or overflow in this step. Most steps need no other."""
     frame, beyond = w.frame, splat(-1.0)
+    if frame.has_open:
+        return True
     for i in range(0, len(w.is_density), WIDTH):
         end, tangent = load(frame.y_next, i), fma(w.control.h, load(frame.k[0], i), load(frame.y, i))
         excess = larger(w.run.floor - smaller(tangent, end), end - LARGEST)
         beyond = larger(where(load(w.is_density, i), excess, -1.0), beyond)
-    return frame.has_open or largest_lane(beyond) >= 0
+    return largest_lane(beyond) >= 0
 
 
 @compiled

@@ -10,7 +10,7 @@ from trophon.engine.machine.arithmetic import larger, smaller
 from trophon.engine.machine.jit import compiled
 from trophon.engine.solver.jacobian import assemble
 from trophon.engine.solver.records import MOST_DENSE, REACH, Work
-from trophon.engine.solver.spectrum import SPARSE_STEPS, fastest_growing, probe_stability, squaring_cycles
+from trophon.engine.solver.spectrum import SPARSE_STEPS, exact_growing_speed, probe_stability, squaring_cycles
 
 # The explicit method. Its two error estimates are in the ratio RESOLVED when a step spans 2 radians of the mode that
 # makes the error. It then gets that mode's growth right to 3e-5 a step.
@@ -174,7 +174,7 @@ def _test(w: Work, h: float) -> None:
     c.reach = REACH * h if w.moving > MOST_DENSE else math.inf
     growing, c.margin = probe_stability(w, h, run.t_end)
     if growing and s.coupled > 2 and w.moving <= MOST_DENSE and (is_free or c.was_hidden):
-        fastest = fastest_growing(w, run.t_end)
+        fastest = exact_growing_speed(w, run.t_end)
         growing, c.was_hidden = larger(fastest, growing), fastest > 2 * growing
     # Near a Hopf point, a small cycle moves the Jacobian across it and back in each period.
     if growing > c.growing / 2 or run.t >= c.followed_until:

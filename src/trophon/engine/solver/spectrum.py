@@ -68,7 +68,7 @@ def probe_stability(w: Work, h: float, horizon: float) -> tuple[float, float]:
 
 
 @compiled
-def fastest_growing(w: Work, horizon: float) -> float:
+def exact_growing_speed(w: Work, horizon: float) -> float:
     """After a probe, which sees only the mode that grows most. Another that grows less may turn much faster."""
     s, m, used = w.linear, w.linear.coupled, w.linear.pool.floats_used
     s.slopes, s.diagonal = take_floats(s.pool, m * m), HARMLESS / horizon
