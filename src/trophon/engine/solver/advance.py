@@ -1,4 +1,4 @@
-"""One run's course. It pauses when it wants a step side by side with others, and is then called again."""
+"""One run's course. It pauses when it wants a step side by side with others, and goes on once that has been judged."""
 
 import math
 
@@ -6,16 +6,14 @@ from trophon.engine.machine.arithmetic import WIDTH, copy, larger, load, smaller
 from trophon.engine.machine.jit import compiled
 from trophon.engine.machine.views import call_back
 from trophon.engine.solver.extinction import (
-    LARGEST,
     crossing_tolerance,
     first_crossing,
     has_crossed,
     may_dip,
-    may_leave_range,
     note_local_losses,
     remove_below,
 )
-from trophon.engine.solver.frames import choose_precision, rates
+from trophon.engine.solver.frames import choose_precision, leave_seat, rates
 from trophon.engine.solver.instability import (
     doubt_stability,
     explicit_growth,
@@ -32,6 +30,7 @@ from trophon.engine.solver.records import (
     EXPLICIT,
     FINISHED,
     GONE,
+    LARGEST,
     LINK,
     NOT_A_NUMBER,
     OVERFLOW,
@@ -45,6 +44,7 @@ from trophon.engine.solver.records import (
 )
 from trophon.engine.solver.stepping import (
     estimate_costs,
+    finish_step,
     first_step,
     growth,
     is_trial_due,
@@ -54,7 +54,15 @@ from trophon.engine.solver.stepping import (
     wants_company,
 )
 from trophon.engine.solver.switches import find_angles, is_cut_at_a_switch, is_excused, next_length, room_in_angles
-from trophon.engine.solver.watching import keep_envelope, look_inside, open_envelope, record, snapshot, widen_envelope
+from trophon.engine.solver.watching import (
+    keep_envelope,
+    look_inside,
+    open_envelope,
+    record,
+    snapshot,
+    start_stretch,
+    widen_envelope,
+)
 
 FELT_REMOVAL = 100  # tolerances: above this threshold, a removal may change stability at once, as an event may
 CHECK_EVERY = 32  # steps between looks for links that can be left out
@@ -65,11 +73,12 @@ def begin(w: Work, run: Run) -> None:
     c = w.control
     w.run, w.species = run, 0
     c.method, c.rejected, c.lost, c.has_removed = EXPLICIT if run.may_be_explicit else STIFF, 0, False, False
-    c.stretch, c.since_trial, c.coupled, c.sparse_cycles = 0, 0.0, len(run.state), 0.0
+    c.since_trial, c.coupled, c.sparse_cycles = 0.0, len(run.state), 0.0
     c.accepted, c.failed_trials, c.fastest_decay = 0, 0, 0.0
     while next_kick(run) <= run.t:
         run.kicks += 1
     forget_stability(w)
+    start_stretch(w, 0)
     remove_below(w, run.floor - 1e-15 * abs(run.floor))
     _resume(w, True)
     widen_envelope(w, run.t)
@@ -85,7 +94,7 @@ def _resume(w: Work, anew: bool) -> None:
     if anew:
         lay_out(w)
     fill_vectors(w)
-    open_envelope(w)
+    open_envelope(w.frame)
     find_angles(w)
     w.is_small = is_small(w)
     w.has_changed = True
@@ -123,23 +132,19 @@ def _jump(w: Work) -> None:
 @compiled
 def advance(w: Work) -> None:
     run, c = w.run, w.control
-    while w.is_waiting or _goes_on(w):
-        if w.is_waiting:
-            w.is_waiting = False
-        else:
-            run.steps, c.wanted, c.h = run.steps + 1, c.h, smaller(c.h, c.stop - run.t)
-            c.single = run.single and c.rejected < 2 and not needs_digits(w)  # else rounding may be to blame
-            if not (is_trial_due(w) and try_other_method(w)):
-                if wants_company(w):
-                    w.is_waiting, c.is_assembled = True, False  # others use the room for the Jacobian meanwhile
-                    return
-                if c.method == STIFF:
-                    assemble(w)
-                    limit_stiff_step(w)
-                step_alone(w)
-        run.stiff_steps += c.method == STIFF
-        choose_precision(w, c.single and c.method != STIFF)
-        _judge(w)
+    while _goes_on(w):
+        run.steps, c.wanted, c.h = run.steps + 1, c.h, smaller(c.h, c.stop - run.t)
+        c.single = run.single and c.rejected < 2 and not needs_digits(w)  # else rounding may be to blame
+        if not (is_trial_due(w) and try_other_method(w)):
+            if wants_company(w):
+                w.is_waiting, c.is_assembled = True, False  # others use the room for the Jacobian meanwhile
+                return
+            if c.method == STIFF:
+                assemble(w)
+                limit_stiff_step(w)
+            step_alone(w)
+        judge(w)
+    leave_seat(w)
     record(w, run.t)
     keep_envelope(w)
     snapshot(w, w.frame.y, run.state)
@@ -165,28 +170,32 @@ def _goes_on(w: Work) -> bool:
 
 
 @compiled
-def _judge(w: Work) -> None:
+def judge(w: Work) -> None:
     """Accept the step that was tried, or not, and set the length of the next."""
     c = w.control
+    w.run.stiff_steps, w.is_waiting = w.run.stiff_steps + (c.method == STIFF), False
+    choose_precision(w, c.single and c.method != STIFF)
+    if c.is_extreme or len(w.places) > w.moving:
+        leave_seat(w)
     if c.error > 1 and is_excused(w):
         c.error = 1.0
-        rates(w.frame, w.frame.y_next, w.frame.f_next)
+        finish_step(w)
     factor = growth(w)
     if not c.error <= 1:
         c.h, c.rejected = c.h * factor, c.rejected + 1
         return
     limit = explicit_growth(w, factor) if c.method == EXPLICIT else factor
-    room, is_extreme = room_in_angles(w), may_leave_range(w)
+    room = room_in_angles(w)
     if limit < smaller(factor, 0.7):
         c.h, c.rejected = c.h * limit, c.rejected + 1
     elif room < 1:
         c.h *= 0.9 * room
-    elif is_extreme and w.run.floor > GONE and may_dip(w):
+    elif c.is_extreme and w.run.floor > GONE and may_dip(w):
         c.h, c.rejected = c.h / 2, c.rejected + 1
     elif not is_cut_at_a_switch(w):
         following = next_length(w, c.h * smaller(limit, 0.95 * room))
         method = method_between_kicks(w) if w.run.noise_end and c.method != STIFF else c.method
-        if not _accept(w, is_extreme):
+        if not (_passes_in_lane(w) or _accept(w)):
             c.h, c.rejected = c.h / 2, c.rejected + 1
             return
         c.h, c.method, c.rejected = following, method, 0
@@ -196,13 +205,35 @@ def _judge(w: Work) -> None:
 
 
 @compiled
-def _accept(w: Work, is_extreme: bool) -> bool:
+def _passes_in_lane(w: Work) -> bool:
+    """Most steps side by side need no more than this, and the run's own frame is left behind."""
+    seat, end = w.seat, _end(w, w.control.h)
+    if not (seat.holds_step and end < seat.until) or _may_shrink(w):
+        return False
+    w.run.t, seat.has_passed, seat.holds_state = end, True, True
+    return True
+
+
+@compiled
+def _end(w: Work, h: float) -> float:
+    t, stop = w.run.t, w.control.stop
+    return stop if h == stop - t else smaller(t + h, stop)
+
+
+@compiled
+def _may_shrink(w: Work) -> bool:
+    return w.control.lost and w.control.accepted % CHECK_EVERY == 0
+
+
+@compiled
+def _accept(w: Work) -> bool:
     run, frame, c = w.run, w.frame, w.control
-    crossed = is_extreme and run.floor > GONE and has_crossed(w)
+    leave_seat(w)
+    crossed = c.is_extreme and run.floor > GONE and has_crossed(w)
     taken = first_crossing(w) if crossed else c.h
     if not taken:
         return False
-    end = c.stop if taken == c.stop - run.t else smaller(run.t + taken, c.stop)
+    end = _end(w, taken)
     for i in range(0, frame.n if frame.has_open else 0, WIDTH):
         y_next, ceiling = load(frame.y_next, i), load(frame.ceiling, i)
         store(frame.y_next, i, where(larger(ceiling, 0.0), smaller(larger(y_next, 0.0), ceiling), y_next))
@@ -214,13 +245,13 @@ def _accept(w: Work, is_extreme: bool) -> bool:
     copy(frame.y, frame.y_next)
     copy(frame.k[0], frame.f_next)
     threshold = math.exp(run.floor) if frame.has_open else 0.0
-    for r in range(w.species if is_extreme else 0):
+    for r in range(w.species if c.is_extreme else 0):
         y, is_plain = frame.y[w.places[r]], frame.ceiling[w.places[r]] > 0
         if y > (math.exp(LARGEST) if is_plain else LARGEST):
             run.outcome = OVERFLOW
         elif frame.has_open and y > (threshold if is_plain else larger(run.floor, GONE)):
             run.extinction_time[w.origins[r]] = math.nan
-    may_shrink = c.lost and c.accepted % CHECK_EVERY == 0
+    may_shrink = _may_shrink(w)
     if crossed or may_shrink:
         snapshot(w, frame.y, run.state)
     if crossed:

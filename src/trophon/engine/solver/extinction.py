@@ -2,13 +2,12 @@
 
 import math
 
-from trophon.engine.machine.arithmetic import WIDTH, copy, fma, larger, largest_lane, load, smaller, splat, store, where
+from trophon.engine.machine.arithmetic import WIDTH, copy, larger, load, smaller, splat, store
 from trophon.engine.machine.jit import compiled
 from trophon.engine.solver.frames import FELT, along_tangent, error_norm, error_weight, rates
 from trophon.engine.solver.records import GONE, Work
 from trophon.engine.solver.stepping import part_of_step
 
-LARGEST = 690.0  # the logarithm of a density that counts as overflow
 NEAR = 0.01  # of a step: a correction that small may not need the step to be taken again
 
 
@@ -121,19 +120,6 @@ def _rarest(w: Work) -> tuple[int, float]:
             if level < lowest:
                 found, lowest = w.places[r], level
     return found, lowest - w.run.floor
-
-
-@compiled
-def may_leave_range(w: Work) -> bool:
-    """A quick look at whether any density may meet the floor or overflow in this step. Most steps need no other."""
-    frame, beyond = w.frame, splat(-1.0)
-    if frame.has_open:
-        return True
-    for i in range(0, len(w.is_density), WIDTH):
-        end, tangent = load(frame.y_next, i), fma(w.control.h, load(frame.k[0], i), load(frame.y, i))
-        excess = larger(w.run.floor - smaller(tangent, end), end - LARGEST)
-        beyond = larger(where(load(w.is_density, i), excess, -1.0), beyond)
-    return largest_lane(beyond) >= 0
 
 
 @compiled

@@ -28,7 +28,7 @@ from trophon.engine.machine.records import CHECKED, OUT_OF_BOUNDS, Floats, Pool
 from trophon.engine.machine.vectors import WORD
 from trophon.engine.machine.views import ADDRESS, LENGTH, POINTER, intrinsic
 from trophon.engine.solver.plan import Plan
-from trophon.engine.solver.records import Frame, Run, Table, Work
+from trophon.engine.solver.records import LARGEST, SPECIES, Frame, Run, Table, Work
 
 STAGES = 12  # the most that a method needs
 TINY = 1e-200  # below this, an open state's error is no longer relative
@@ -111,6 +111,8 @@ def make_room(frame: Frame, plan: Plan, pool: Pool) -> None:
     frame.y_next, frame.f_next, frame.side = more[4], more[5], more[6]
     frame.error, frame.rough_error, frame.calm_from = more[7], more[8], more[9]
     frame.y_kept, frame.f_kept, frame.powers = more[10], more[11], more[12]
+    more = take_grid(pool, 3, frame.tables[SPECIES].size)
+    frame.is_density, frame.lowest, frame.highest = more[0], more[1], more[2]
 
 
 @compiled
@@ -180,3 +182,50 @@ def measure_errors(frame: Frame, rtol: Any, moving: Any, is_alone: bool) -> None
     store(frame.norms[0], 0, larger(rough_squares * share * (1e-3 / smaller(rtol, ROUGHEST)), error * (1.0 / rtol)))
     store(frame.norms[1], 0, squares)
     store(frame.norms[2], 0, rough_squares)
+
+
+@compiled
+def largest_changes(frame: Frame) -> Any:
+    """In any rate over a step, for each lane. An open state's counts as its logarithm's would."""
+    largest = splat(0.0)
+    for i in range(0, frame.n, WIDTH):
+        change = size(load(frame.f_next, i) - load(frame.k[0], i))
+        if frame.has_open:
+            ceiling = load(frame.ceiling, i)
+            scale = larger(larger(load(frame.y, i), load(frame.y_next, i)), 0.0 - ceiling)
+            change = where(ceiling, change / scale, change)
+        largest = larger(change, largest)
+    return largest
+
+
+@compiled
+def excesses(frame: Frame, h: Any, floor: Any) -> Any:
+    """For each lane, below 0 if no log density can have met the floor or overflowed in a step."""
+    largest = splat(-1.0)
+    for i in range(0, len(frame.is_density), WIDTH):
+        end, tangent = load(frame.y_next, i), fma(h, load(frame.k[0], i), load(frame.y, i))
+        excess = larger(floor - smaller(tangent, end), end - LARGEST)
+        largest = larger(where(load(frame.is_density, i), excess, -1.0), largest)
+    return largest
+
+
+@compiled
+def note_course(w: Work, change: float, excess: float) -> None:
+    """Of a step, from the last two."""
+    w.control.unrest, w.control.is_extreme = w.control.h * change, excess >= 0 or w.frame.has_open
+
+
+@compiled
+def leave_seat(w: Work) -> None:
+    """Bring the run's own frame up to date. Whatever reads that frame after a step side by side calls this first."""
+    seat, own = w.seat, w.frame
+    for r in range(len(w.places) if seat.holds_step else 0):
+        i, j = w.places[r], seat.places[r]
+        own.y_next[i], own.f_next[i] = seat.frame.y_next[j], seat.frame.f_next[j]
+    for r in range(w.moving if seat.holds_state else 0):
+        i, j, shared = w.places[r], seat.places[r], seat.frame
+        own.y[i], own.k[0][i] = shared.y[j], shared.k[0][j]
+        if r < w.species:
+            own.lowest[i], shared.lowest[j] = smaller(shared.lowest[j], own.lowest[i]), math.inf
+            own.highest[i], shared.highest[j] = larger(shared.highest[j], own.highest[i]), -math.inf
+    seat.holds_step = seat.holds_state = False

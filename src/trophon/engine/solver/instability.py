@@ -57,9 +57,8 @@ def needs_digits(w: Work) -> bool:
 def explicit_growth(w: Work, wanted: float) -> float:
     """The factor on the next step. In a quiet web, steps resolve what makes their error, unless that decays."""
     c, run = w.control, w.run
-    unrest = _unrest(w)
-    c.is_held_back = unrest < LIVELY
-    c.quiet_steps = c.quiet_steps + 1 if unrest < smaller(QUIET * run.rtol, LIVELY) else 0
+    c.is_held_back = c.unrest < LIVELY
+    c.quiet_steps = c.quiet_steps + 1 if c.unrest < smaller(QUIET * run.rtol, LIVELY) else 0
     if c.quiet_steps < SETTLING:
         c.careful = False
         return wanted
@@ -81,21 +80,6 @@ def explicit_growth(w: Work, wanted: float) -> float:
             c.trusted_until = smaller(c.trusted_until, run.t + 100 / c.growing)
     # The ratio of the estimates grows as the square of the step.
     return smaller(larger(0.2, math.sqrt(math.sqrt(room))), smaller(wanted, 1.2))
-
-
-@compiled
-def _unrest(w: Work) -> float:
-    """The largest change in a rate over the step, times its length; or the first that is above LIVELY."""
-    frame, largest = w.frame, 0.0
-    for r in range(w.moving):
-        i = w.places[r]
-        change = w.control.h * abs(frame.f_next[i] - frame.k[0][i])
-        if frame.ceiling[i]:
-            change /= larger(larger(frame.y[i], frame.y_next[i]), -frame.ceiling[i])
-        largest = larger(change, largest)
-        if largest > LIVELY:
-            break
-    return largest
 
 
 @compiled

@@ -3,11 +3,12 @@
 from trophon.engine.machine.arithmetic import WIDTH
 from trophon.engine.machine.jit import compiled
 from trophon.engine.machine.views import call_back
-from trophon.engine.solver.advance import advance, begin
+from trophon.engine.solver.advance import advance, begin, judge
 from trophon.engine.solver.elimination import prepare_elimination
+from trophon.engine.solver.frames import leave_seat
 from trophon.engine.solver.lanes import lay_out_lanes
 from trophon.engine.solver.records import EXPLICIT, STIFF, Batch, Work
-from trophon.engine.solver.side_by_side import step_side_by_side
+from trophon.engine.solver.side_by_side import move_on, step_side_by_side
 from trophon.engine.solver.stepping import step_alone
 
 FEW = max(WIDTH // 4, 1)  # runs, whose explicit steps are faster one by one than side by side
@@ -25,9 +26,10 @@ def integrate(batch: Batch) -> None:
             _go_together(batch)
         else:
             w = works[lanes.seats[0]]
-            step_alone(w)
-            while _stays(w, lanes.method):
+            while _waits_for(w, lanes.method):
                 step_alone(w)
+                judge(w)
+                advance(w)
 
 
 @compiled
@@ -47,11 +49,11 @@ def _take_seats(batch: Batch) -> None:
     for method in range(len(lanes.rates)):
         waiting = 0
         for i in range(len(works)):
-            waiting += works[i].is_waiting and works[i].control.method == method
+            waiting += _waits_for(works[i], method)
         if waiting > most:
             lanes.method, most = method, waiting
     for i in range(len(works)):
-        if works[i].is_waiting and works[i].control.method == lanes.method and lanes.taken < WIDTH:
+        if _waits_for(works[i], lanes.method) and lanes.taken < WIDTH:
             lanes.seats[lanes.taken] = i
             lanes.taken += 1
 
@@ -69,12 +71,16 @@ def _go_together(batch: Batch) -> None:
     while all_stay:
         step_side_by_side(lanes, works)
         for lane in range(lanes.taken):
-            all_stay &= _stays(works[lanes.seats[lane]], lanes.method)
+            judge(works[lanes.seats[lane]])
+        move_on(lanes, works)
+        for lane in range(lanes.taken):
+            w = works[lanes.seats[lane]]
+            advance(w)
+            all_stay &= _waits_for(w, lanes.method) and not w.has_changed
+    for lane in range(lanes.taken):
+        leave_seat(works[lanes.seats[lane]])
 
 
 @compiled
-def _stays(w: Work, method: int) -> bool:
-    """Go on from the step that was taken. Returns whether the run then waits for another like it."""
-    w.has_changed = False
-    advance(w)
-    return w.is_waiting and w.control.method == method and not w.has_changed
+def _waits_for(w: Work, method: int) -> bool:
+    return w.is_waiting and w.control.method == method

@@ -5,7 +5,7 @@ from trophon.engine.machine.jit import compiled
 from trophon.engine.machine.pools import empty, take_floats, take_ints, take_scrap
 from trophon.engine.machine.records import Floats, Grid
 from trophon.engine.machine.views import as_grid, part
-from trophon.engine.solver.frames import choose_precision, fill_slots, rates
+from trophon.engine.solver.frames import choose_precision, fill_slots, leave_seat, rates
 from trophon.engine.solver.linear import make_room_to_solve
 from trophon.engine.solver.records import MOST_DENSE, Work
 from trophon.engine.solver.terms import direct, list_terms, through_sums
@@ -17,6 +17,7 @@ def assemble(w: Work) -> None:
     s, terms = w.linear, w.terms
     if w.control.is_assembled:
         return
+    leave_seat(w)
     if not terms.is_listed:
         list_terms(terms, w.plan, w.frame, w.run.domains, w.pool)
     for node in range(len(terms.numbers)):

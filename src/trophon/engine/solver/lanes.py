@@ -14,6 +14,7 @@ from trophon.engine.solver.frames import cell, make_room
 from trophon.engine.solver.layout import put_constants
 from trophon.engine.solver.matrices import fill_matrices
 from trophon.engine.solver.records import LINK, OTHER, OWNER, SPECIES, WEB, Lanes, Table, Work
+from trophon.engine.solver.watching import open_envelope
 
 FEW_SPECIES, MOST_SPECIES = 8, 10  # larger webs, sparse and dense, have too few links in common
 SHIFT = 32  # a link's key is its owner's group, shifted by this, and its other end's
@@ -54,9 +55,11 @@ def lay_out_lanes(lanes: Lanes, works: View[Work]) -> None:
             table.others[group] = cell(target, WIDTH * ends[OTHER], 0)
         for owner in range(1, len(table.row_ends)):
             table.row_ends[owner] = larger(table.row_ends[owner], table.row_ends[owner - 1])
-    more = take_grid(pool, 5, WIDTH)
-    lanes.rtols, lanes.moving = more[3], more[4]
-    lanes.steps, lanes.slacks, lanes.multipliers = more[0], more[1], more[2]
+    more = take_grid(pool, 9, WIDTH)
+    lanes.rtols, lanes.moving, lanes.floors, lanes.steps, lanes.slacks = more[0], more[1], more[2], more[3], more[4]
+    lanes.multipliers, lanes.changes, lanes.excesses, lanes.has_passed = more[5], more[6], more[7], more[8]
+    lanes.frame.is_density = part(lanes.frame.active, 0, len(lanes.frame.is_density))
+    open_envelope(lanes.frame)
     for lane in range(lanes.taken):
         _enter(lanes, works[lanes.seats[lane]], lane)
     fill_matrices(lanes.frame, plan, lanes.domains, WIDTH, pool)
@@ -129,9 +132,9 @@ def _enter(lanes: Lanes, w: Work, lane: int) -> None:
         table = own.tables[d]
         for rank in range(len(table.members)):
             put_constants(shared.tables[d], WIDTH * table.shared[table.members[rank]] + lane, w, d, table.members[rank])
-    w.lane_places = take_ints(lanes.pool, len(w.places), 0)
+    w.seat.frame, w.seat.places, w.has_changed = shared, take_ints(lanes.pool, len(w.places), 0), False
     shared.has_open, shared.blur[lane] = shared.has_open or own.has_open, own.blur[0]
-    lanes.rtols[lane], lanes.moving[lane] = w.run.rtol, w.moving
+    lanes.rtols[lane], lanes.moving[lane], lanes.floors[lane] = w.run.rtol, w.moving, w.run.floor
     put_states(lanes, w, lane)
 
 
@@ -146,5 +149,5 @@ def put_states(lanes: Lanes, w: Work, lane: int) -> None:
             place = shared.starts[result] + WIDTH * table.shared[table.members[rank]] + lane
             shared.y[place], shared.active[place], shared.ceiling[place] = own.y[i], own.active[i], own.ceiling[i]
             if own.active[i]:
-                w.lane_places[count] = place
+                w.seat.places[count] = place
                 count += 1

@@ -4,7 +4,7 @@ import math
 
 from trophon.engine.machine.arithmetic import clear, larger, store_single
 from trophon.engine.machine.jit import compiled
-from trophon.engine.machine.pools import empty, sorted_by, take_grid, take_ints
+from trophon.engine.machine.pools import empty, sorted_by, take_ints
 from trophon.engine.machine.records import Ints, Pool
 from trophon.engine.machine.views import as_grid, part
 from trophon.engine.solver.frames import blur, cell, make_room
@@ -48,8 +48,7 @@ def lay_out(w: Work) -> None:
         _fill_table(w, d)
     fill_matrices(w.frame, plan, w.run.domains, 1, pool)
     w.room, w.origins = take_ints(pool, len(w.frame.y), 0), take_ints(pool, w.frame.n, 0)
-    w.entry_places, more = take_ints(pool, len(w.run.state), -1), take_grid(pool, 3, w.frame.tables[SPECIES].size)
-    w.is_density, w.lowest, w.highest, w.terms.is_listed = more[0], more[1], more[2], False
+    w.entry_places, w.terms.is_listed = take_ints(pool, len(w.run.state), -1), False
 
 
 @compiled
@@ -228,7 +227,7 @@ def fill_vectors(w: Work) -> None:
     """From the run's own state. The layout may still hold what has been removed since it was made."""
     frame, run, count = w.frame, w.run, 0
     places, frame.has_open = w.room, False
-    for stale in (w.is_density, frame.active, frame.ceiling, frame.f_next):  # lanes write only what moves
+    for stale in (frame.is_density, frame.active, frame.ceiling, frame.f_next):  # lanes write only what moves
         clear(stale)
     for result in range(len(w.plan.results)):
         table = frame.tables[w.plan.results[result].domain]
@@ -251,4 +250,4 @@ def fill_vectors(w: Work) -> None:
             w.moving = count
     w.places = part(places, 0, count)
     for r in range(w.species):
-        w.is_density[places[r]] = 1.0
+        frame.is_density[places[r]] = 1.0

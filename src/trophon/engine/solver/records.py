@@ -23,6 +23,7 @@ FACTORISE, SOLVE, PROBE = range(3)  # what is asked of the sparse algebra
 # equation keeps its digits, even if it is 1e-100 times the size of the others.
 SMALLEST_PIVOT = 1e-5
 REACH = 10.0  # times the step: the slowest time scale that a test of a large model looks at
+LARGEST = 690.0  # the logarithm of a density that counts as overflow
 HARMLESS = 2.0  # the logarithm of a disturbance's growth, over a whole run, that does not count as instability
 RUNNING, FINISHED, STOPPED, TOO_MANY_STEPS, STEP_TOO_SMALL, OVERFLOW, NOT_A_NUMBER = range(7)  # outcomes
 
@@ -168,6 +169,9 @@ class Frame(Record):
     rough_error: Floats  # a second estimate, of lower order
     norms: Grid[float]  # for each lane: the error over the tolerance, and the sums of the two estimates' squares
     calm_from: Floats  # for each switch, the count of accepted steps from which a flip is no longer chatter
+    is_density: Floats  # 1 in the places of those that can change
+    lowest: Floats  # their coordinates, since the run's own ranges were last brought up to date
+    highest: Floats
 
 
 class Linear(Record):
@@ -216,6 +220,8 @@ class Control(Record):
     error: float  # over the tolerance
     squares: float  # of the explicit method's two estimates
     rough_squares: float
+    unrest: float  # the largest change in a rate over the step, times its length
+    is_extreme: bool  # a density may have met the floor in it, or overflowed
     method: int
     single: bool  # the precision of this step
     rejected: int  # steps in a row
@@ -225,6 +231,7 @@ class Control(Record):
     has_removed: bool  # a species, since `at_loss` was last told
     faded: float  # the logarithm of a share that no longer counts
     stretch: int
+    border: float  # the time at which that ends
     accepted: int  # steps
 
     cycles: float  # the rough cost of an explicit step
@@ -252,6 +259,17 @@ class Control(Record):
     next_test: float
 
 
+class Seat(Record):
+    """A run's share of the frame in which runs go side by side."""
+
+    frame: Reference[Frame]
+    places: Ints  # as the run's own
+    holds_step: bool  # the end of the run's last step is there, and not in its own frame
+    holds_state: bool  # so are the state and the ranges
+    until: float  # steps that end before this need nothing of its own frame
+    has_passed: bool  # the step, and the lane is yet to move on to its end
+
+
 class Work(Record):
     """A run in progress."""
 
@@ -259,7 +277,7 @@ class Work(Record):
     linear: Reference[Linear]
     run: Reference[Run]
     is_waiting: bool  # for a step side by side with others
-    has_changed: bool  # its layout, since its last step side by side
+    has_changed: bool  # its layout, since it took a seat
     is_small: bool  # enough to go side by side with runs on other webs
     pool: Pool
     frame: Frame
@@ -273,10 +291,7 @@ class Work(Record):
     angles: int  # where the switches' places end, and the angles' begin
     origins: Ints  # each moving place's entry in the run's state
     entry_places: Ints  # each entry's place, or -1
-    is_density: Floats  # 1 in the places of those that can change
-    lowest: Floats  # their coordinates, since the run's own ranges were last brought up to date
-    highest: Floats
-    lane_places: Ints  # as `places`, when side by side
+    seat: Seat
 
 
 class Elimination(Record):
@@ -308,6 +323,10 @@ class Lanes(Record):
     moving: Floats
     steps: Floats  # the length of each lane's
     slacks: Floats
+    floors: Floats
+    changes: Floats
+    excesses: Floats
+    has_passed: Floats
     multipliers: Floats  # the largest in its elimination
     load: int  # the address of what compiles a method's functions, and puts their addresses in the two fields below
     rates: Ints  # for each method, or 0

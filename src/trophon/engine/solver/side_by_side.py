@@ -1,12 +1,20 @@
 """One step of each run in the lanes, all by the same method, and each of its own length."""
 
-from trophon.engine.machine.arithmetic import WIDTH, load, store
+from trophon.engine.machine.arithmetic import WIDTH, load, smaller, store, where
 from trophon.engine.machine.jit import compiled
 from trophon.engine.machine.pools import empty, take_floats
 from trophon.engine.machine.records import View
 from trophon.engine.solver.dop853 import explicit_step
 from trophon.engine.solver.elimination import assemble_side_by_side
-from trophon.engine.solver.frames import error_in_lane, fill_slots, measure_errors, slack
+from trophon.engine.solver.frames import (
+    error_in_lane,
+    excesses,
+    fill_slots,
+    largest_changes,
+    measure_errors,
+    note_course,
+    slack,
+)
 from trophon.engine.solver.instability import limit_stiff_step
 from trophon.engine.solver.kutta import rates_at_end, short_step
 from trophon.engine.solver.lanes import put_states
@@ -14,14 +22,16 @@ from trophon.engine.solver.linear import effect
 from trophon.engine.solver.records import EXPLICIT, SHORT, SMALLEST_PIVOT, STIFF, Elimination, Lanes, Work
 from trophon.engine.solver.rodas import GAMMA, NEGLIGIBLE, stiff_step_side_by_side
 from trophon.engine.solver.stepping import step_alone
+from trophon.engine.solver.watching import next_look, widen
 
 
 @compiled
 def step_side_by_side(lanes: Lanes, works: View[Work]) -> None:
-    """Leave the end of each run's step, the rates there and its error with the run."""
+    """Tell each run its step's error. The step's end stays in the lane until the run asks for it."""
     frame, e, method = lanes.frame, lanes.elimination, lanes.method
     for lane in range(lanes.taken):
-        _load(lanes, works[lanes.seats[lane]], lane)
+        if not works[lanes.seats[lane]].seat.holds_step:
+            _load(lanes, works[lanes.seats[lane]], lane)
     if method == STIFF:
         fill_slots(frame, lanes.slopes[0], frame.y)
         assemble_side_by_side(e, frame, lanes.pool.floats)
@@ -41,13 +51,31 @@ def step_side_by_side(lanes: Lanes, works: View[Work]) -> None:
         store(lanes.multipliers, 0, stiff_step_side_by_side(e, frame, h, slacks))
     rates_at_end(frame, method == SHORT)
     measure_errors(frame, load(lanes.rtols, 0), load(lanes.moving, 0), False)
+    store(lanes.changes, 0, largest_changes(frame))
+    store(lanes.excesses, 0, excesses(frame, h, load(lanes.floors, 0)))
     for lane in range(lanes.taken):
         w = works[lanes.seats[lane]]
         if method == STIFF and lanes.multipliers[lane] * SMALLEST_PIVOT > 1:
             step_alone(w)
             w.control.is_assembled = False
         else:
-            _unload(lanes, w, lane)
+            w.control.error, w.seat.holds_step = error_in_lane(w, frame, lane), True
+            note_course(w, lanes.changes[lane], lanes.excesses[lane])
+
+
+@compiled
+def move_on(lanes: Lanes, works: View[Work]) -> None:
+    """To the ends of the steps that passed in their lanes."""
+    frame = lanes.frame
+    for lane in range(lanes.taken):
+        seat = works[lanes.seats[lane]].seat
+        lanes.has_passed[lane], seat.has_passed = seat.has_passed, False
+    has_passed = load(lanes.has_passed, 0)
+    widen(frame, 1.0, has_passed)
+    for i in range(0, frame.n, WIDTH):
+        moves = has_passed * load(frame.active, i)
+        store(frame.y, i, where(moves, load(frame.y_next, i), load(frame.y, i)))
+        store(frame.k[0], i, where(moves, load(frame.f_next, i), load(frame.k[0], i)))
 
 
 @compiled
@@ -56,8 +84,9 @@ def _load(lanes: Lanes, w: Work, lane: int) -> None:
     if w.control.has_jumped:
         put_states(lanes, w, lane)
     for r in range(w.moving):
-        own, shared = w.places[r], w.lane_places[r]
+        own, shared = w.places[r], w.seat.places[r]
         y[shared], f[shared] = own_y[own], own_f[own]
+    w.seat.until = smaller(next_look(w), w.control.stop)
 
 
 @compiled
@@ -67,16 +96,9 @@ def _limit(e: Elimination, w: Work) -> None:
     empty(s.pool)
     s.influence, s.own_slopes = take_floats(s.pool, w.moving), take_floats(s.pool, w.moving)
     for r in range(w.moving):
-        s.influence[r], s.own_slopes[r] = e.influence[w.lane_places[r]], e.own_slopes[w.lane_places[r]]
-        coupled += GAMMA * c.h * effect(s.influence[r], w.frame.y[w.places[r]]) > NEGLIGIBLE
+        i = w.seat.places[r]
+        s.influence[r], s.own_slopes[r] = e.influence[i], e.own_slopes[i]
+        coupled += GAMMA * c.h * effect(s.influence[r], w.seat.frame.y[i]) > NEGLIGIBLE
     c.coupled = coupled
     limit_stiff_step(w)
     c.is_assembled = False
-
-
-@compiled
-def _unload(lanes: Lanes, w: Work, lane: int) -> None:
-    w.control.error = error_in_lane(w, lanes.frame, lane)
-    for r in range(len(w.places)):
-        own, shared = w.places[r], w.lane_places[r]
-        w.frame.y_next[own], w.frame.f_next[own] = lanes.frame.y_next[shared], lanes.frame.f_next[shared]

@@ -6,12 +6,21 @@ one, and takes over if its error allows. Costs come from counts, never from a cl
 
 import math
 
-from trophon.engine.machine.arithmetic import copy, larger, smaller, splat
+from trophon.engine.machine.arithmetic import copy, larger, largest_lane, smaller, splat
 from trophon.engine.machine.jit import compiled
 from trophon.engine.machine.records import Floats
 from trophon.engine.solver import dop853, kutta, rodas
 from trophon.engine.solver.dop853 import explicit_step
-from trophon.engine.solver.frames import choose_precision, error_norm, rates, slack
+from trophon.engine.solver.frames import (
+    choose_precision,
+    error_norm,
+    excesses,
+    largest_changes,
+    leave_seat,
+    note_course,
+    rates,
+    slack,
+)
 from trophon.engine.solver.instability import may_turn_stiff
 from trophon.engine.solver.kutta import rates_at_end, short_step
 from trophon.engine.solver.records import EXPLICIT, MOST_DENSE, SHORT, STIFF, Work
@@ -29,6 +38,7 @@ TO_SHORT, FROM_SHORT = 4.0, 40.0  # the error of one short step from kick to kic
 @compiled
 def _attempt(w: Work, method: int, h: float, out: Floats) -> float:
     """Step to `out`, and return the error over its tolerance."""
+    leave_seat(w)
     choose_precision(w, w.control.single and method != STIFF)
     if method == STIFF:
         stiff_step(w, h, out)
@@ -79,7 +89,15 @@ def step_alone(w: Work) -> None:
     if c.method == STIFF:
         c.coupled = w.linear.coupled
     if c.error <= 1:
-        rates_at_end(w.frame, c.method == SHORT)
+        finish_step(w)
+
+
+@compiled
+def finish_step(w: Work) -> None:
+    """One that was taken alone, and may pass."""
+    frame, c = w.frame, w.control
+    rates_at_end(frame, c.method == SHORT)
+    note_course(w, largest_lane(largest_changes(frame)), largest_lane(excesses(frame, splat(c.h), splat(w.run.floor))))
 
 
 @compiled
@@ -119,7 +137,7 @@ def try_other_method(w: Work) -> bool:
         c.failed_trials += other == STIFF
         return False
     c.method, c.h, c.error, c.failed_trials = other, h, error, 0
-    rates_at_end(w.frame, False)
+    finish_step(w)
     return True
 
 

@@ -5,13 +5,14 @@ them never changes the run.
 """
 
 import math
+from typing import Any
 
-from trophon.engine.machine.arithmetic import WIDTH, fma, larger, load, smaller, splat, store
+from trophon.engine.machine.arithmetic import WIDTH, fma, larger, load, smaller, splat, store, where
 from trophon.engine.machine.jit import compiled
 from trophon.engine.machine.records import Floats
 from trophon.engine.solver.extinction import log_density
 from trophon.engine.solver.frames import cell, fill_slots
-from trophon.engine.solver.records import GONE, SPECIES, WEB, Moments, Work
+from trophon.engine.solver.records import GONE, SPECIES, WEB, Frame, Moments, Work
 from trophon.engine.solver.stepping import reach_within_step
 
 GAUSS = math.sqrt(0.15)  # the outer nodes of three-point Gauss-Legendre quadrature lie this far from the middle
@@ -120,34 +121,48 @@ def _add_sample(moments: Moments, value: float, weight: float, share: float) -> 
 
 
 @compiled
+def next_look(w: Work) -> float:
+    """Steps that end before this time only widen the envelope."""
+    run = w.run
+    time = run.times[run.recorded] if run.recorded < len(run.times) else math.inf
+    return smaller(smaller(time, run.window), w.control.border)
+
+
+@compiled
+def start_stretch(w: Work, stretch: int) -> None:
+    run, c = w.run, w.control
+    border = run.watched_from + (stretch + 1) * (run.t_end - run.watched_from) / len(run.lowest)
+    c.stretch, c.border = stretch, border if stretch + 1 < len(run.lowest) else math.inf
+
+
+@compiled
 def widen_envelope(w: Work, end: float) -> None:
     """Keep each species' lowest and highest log density in each stretch of the run."""
     run, c = w.run, w.control
-    first, span = run.watched_from, run.t_end - run.watched_from
-    while c.stretch + 1 < len(run.lowest) and (end - first) * len(run.lowest) > (c.stretch + 1) * span:
-        border = first + (c.stretch + 1) * span / len(run.lowest)
-        share = (border - run.t) / (end - run.t) if border > run.t else 0.0
-        _widen(w, share)
+    while end > c.border:
+        share = (c.border - run.t) / (end - run.t) if c.border > run.t else 0.0
+        widen(w.frame, share, splat(1.0))
         keep_envelope(w)
-        open_envelope(w)
-        c.stretch += 1
-        _widen(w, share)
-    _widen(w, 1.0)
+        open_envelope(w.frame)
+        start_stretch(w, c.stretch + 1)
+        widen(w.frame, share, splat(1.0))
+    widen(w.frame, 1.0, splat(1.0))
 
 
 @compiled
-def _widen(w: Work, share: float) -> None:
-    for i in range(0, len(w.lowest), WIDTH):
-        y = fma(share, load(w.frame.y_next, i), (1 - share) * load(w.frame.y, i))
-        store(w.lowest, i, smaller(y, load(w.lowest, i)))
-        store(w.highest, i, larger(y, load(w.highest, i)))
+def widen(frame: Frame, share: float, lanes: Any) -> None:
+    """By the state at this share of the step, in those lanes that are not 0."""
+    for i in range(0, len(frame.lowest), WIDTH):
+        y = where(lanes, fma(share, load(frame.y_next, i), (1 - share) * load(frame.y, i)), math.nan)
+        store(frame.lowest, i, smaller(y, load(frame.lowest, i)))
+        store(frame.highest, i, larger(y, load(frame.highest, i)))
 
 
 @compiled
-def open_envelope(w: Work) -> None:
-    for i in range(0, len(w.lowest), WIDTH):
-        store(w.lowest, i, splat(math.inf))
-        store(w.highest, i, splat(-math.inf))
+def open_envelope(frame: Frame) -> None:
+    for i in range(0, len(frame.lowest), WIDTH):
+        store(frame.lowest, i, splat(math.inf))
+        store(frame.highest, i, splat(-math.inf))
 
 
 @compiled
@@ -156,5 +171,5 @@ def keep_envelope(w: Work) -> None:
     lowest, highest = w.run.lowest[w.control.stretch], w.run.highest[w.control.stretch]
     for r in range(w.species):
         i, species = w.places[r], w.origins[r]
-        lowest[species] = smaller(log_density(w.lowest[i], w.frame.ceiling[i]), lowest[species])
-        highest[species] = larger(log_density(w.highest[i], w.frame.ceiling[i]), highest[species])
+        lowest[species] = smaller(log_density(w.frame.lowest[i], w.frame.ceiling[i]), lowest[species])
+        highest[species] = larger(log_density(w.frame.highest[i], w.frame.ceiling[i]), highest[species])
