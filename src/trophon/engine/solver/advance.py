@@ -46,9 +46,9 @@ from trophon.engine.solver.stepping import (
     estimate_costs,
     finish_step,
     first_step,
-    growth,
     is_trial_due,
     method_between_kicks,
+    note_error,
     step_alone,
     try_other_method,
     wants_company,
@@ -178,9 +178,9 @@ def judge(w: Work) -> None:
     if c.is_extreme or len(w.places) > w.moving:
         leave_seat(w)
     if c.error > 1 and is_excused(w):
-        c.error = 1.0
+        note_error(w, 1.0)
         finish_step(w)
-    factor = growth(w)
+    factor = smaller(c.factor, 1.0) if c.rejected else c.factor
     if not c.error <= 1:
         c.h, c.rejected = c.h * factor, c.rejected + 1
         return

@@ -149,8 +149,8 @@ def error_norm(w: Work) -> float:
 
 @compiled
 def error_in_lane(w: Work, frame: Frame, lane: int) -> float:
-    squares, rough_squares = w.control.squares, w.control.rough_squares = frame.norms[1][lane], frame.norms[2][lane]
-    return frame.norms[0][lane] if squares + rough_squares < 1e150 else math.inf
+    w.control.squares, w.control.rough_squares = frame.norms[1][lane], frame.norms[2][lane]
+    return frame.norms[0][lane]
 
 
 @compiled
@@ -179,7 +179,8 @@ def measure_errors(frame: Frame, rtol: Any, moving: Any, is_alone: bool) -> None
     squares, rough_squares = squares * largest, rough_squares * rough_largest
     error = squares * root(share / (squares + 0.01 * rough_squares + 1e-300))
     # The finer estimate can be 0 by chance. The rough one is of half the order, so its square is a floor.
-    store(frame.norms[0], 0, larger(rough_squares * share * (1e-3 / smaller(rtol, ROUGHEST)), error * (1.0 / rtol)))
+    error = larger(rough_squares * share * (1e-3 / smaller(rtol, ROUGHEST)), error * (1.0 / rtol))
+    store(frame.norms[0], 0, where(larger(1e150, squares + rough_squares) - 1e150, math.inf, error))
     store(frame.norms[1], 0, squares)
     store(frame.norms[2], 0, rough_squares)
 

@@ -102,7 +102,7 @@ def limit_stiff_step(w: Work) -> None:
     if _needs_test(w, c.h):
         if _may_test(w):
             _test(w, c.h)
-        c.h = smaller(c.h, run.t_end / (2 * TESTS))  # so that no one step spans a change of stability
+        c.h = smaller(c.h, larger(1.001 * (c.next_test - run.t), run.t_end / (2 * TESTS)))  # up to the next test
     if c.h * c.growing > STIFF_RADIANS:
         c.credit += c.stiff_cycles / 2
         c.h = STIFF_RADIANS / c.growing

@@ -218,6 +218,7 @@ class Control(Record):
     stop: float  # the time that no step may pass
     wanted: float  # what h was, before it was cut to end there
     error: float  # over the tolerance
+    factor: float  # on the length of the step, as that error asks for
     squares: float  # of the explicit method's two estimates
     rough_squares: float
     unrest: float  # the largest change in a rate over the step, times its length
@@ -324,6 +325,7 @@ class Lanes(Record):
     steps: Floats  # the length of each lane's
     slacks: Floats
     floors: Floats
+    factors: Floats
     changes: Floats
     excesses: Floats
     has_passed: Floats

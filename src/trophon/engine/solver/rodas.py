@@ -16,7 +16,7 @@ from trophon.engine.solver.linear import factorise, solve
 from trophon.engine.solver.records import Elimination, Frame, Work
 
 NEGLIGIBLE = 1e-13  # of an entry of the Jacobian, beside 1 / (gamma h)
-ORDER, STAGES = 5, 8
+STAGES = 8
 SAFETY = 0.88
 GAMMA = 0.21193756319429014
 # fmt: off

@@ -21,7 +21,7 @@ from trophon.engine.solver.lanes import put_states
 from trophon.engine.solver.linear import effect
 from trophon.engine.solver.records import EXPLICIT, SHORT, SMALLEST_PIVOT, STIFF, Elimination, Lanes, Work
 from trophon.engine.solver.rodas import GAMMA, NEGLIGIBLE, stiff_step_side_by_side
-from trophon.engine.solver.stepping import step_alone
+from trophon.engine.solver.stepping import step_alone, step_factor
 from trophon.engine.solver.watching import next_look, widen
 
 
@@ -51,6 +51,7 @@ def step_side_by_side(lanes: Lanes, works: View[Work]) -> None:
         store(lanes.multipliers, 0, stiff_step_side_by_side(e, frame, h, slacks))
     rates_at_end(frame, method == SHORT)
     measure_errors(frame, load(lanes.rtols, 0), load(lanes.moving, 0), False)
+    store(lanes.factors, 0, step_factor(method, load(frame.norms[0], 0)))
     store(lanes.changes, 0, largest_changes(frame))
     store(lanes.excesses, 0, excesses(frame, h, load(lanes.floors, 0)))
     for lane in range(lanes.taken):
@@ -59,7 +60,8 @@ def step_side_by_side(lanes: Lanes, works: View[Work]) -> None:
             step_alone(w)
             w.control.is_assembled = False
         else:
-            w.control.error, w.seat.holds_step = error_in_lane(w, frame, lane), True
+            w.control.error, w.control.factor = error_in_lane(w, frame, lane), lanes.factors[lane]
+            w.seat.holds_step = True
             note_course(w, lanes.changes[lane], lanes.excesses[lane])
 
 

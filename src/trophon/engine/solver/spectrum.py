@@ -28,6 +28,7 @@ def probe_stability(w: Work, h: float, horizon: float) -> tuple[float, float]:
     if w.moving > MOST_DENSE:
         s.x[0], s.x[1], s.x[2] = h, horizon, larger(fastest, 2 / h)
         call_back(s.sparse, PROBE)
+        s.diagonal = 0.0  # the factors are no longer those of a step
         w.control.credit -= SPARSE_STEPS * w.control.stiff_cycles
         return s.x[0], s.x[1]
     fastest = larger(fastest, 1 / h)
@@ -42,7 +43,10 @@ def probe_stability(w: Work, h: float, horizon: float) -> tuple[float, float]:
         for j in range(first, smaller(first + PANEL, m)):
             clear(units[j - first])
             units[j - first][s.columns[j]], weights[j] = 2 / delta, 1.0
-        for panel in range(0, m, PANEL):
+        earliest = 0  # panels before the first whose pivots meet a unit would add nothing
+        while not first <= s.order[s.rows[earliest]] < first + PANEL:
+            earliest += 1
+        for panel in range(earliest & -PANEL, m, PANEL):
             apply_to_four(s, panel, units, 0)
         for j in range(first, smaller(first + PANEL, m)):
             for i in range(m):

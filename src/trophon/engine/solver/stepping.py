@@ -5,8 +5,9 @@ one, and takes over if its error allows. Costs come from counts, never from a cl
 """
 
 import math
+from typing import Any
 
-from trophon.engine.machine.arithmetic import copy, larger, largest_lane, smaller, splat
+from trophon.engine.machine.arithmetic import copy, larger, largest_lane, root, smaller, splat
 from trophon.engine.machine.jit import compiled
 from trophon.engine.machine.records import Floats
 from trophon.engine.solver import dop853, kutta, rodas
@@ -68,7 +69,7 @@ def reach_within_step(w: Work, length: float) -> bool:
     copy(frame.y_kept, frame.y)
     copy(frame.f_kept, frame.k[0])
     for _ in range(MOST_PARTS):
-        h = smaller(h * _factor(c.method, error), length)
+        h = smaller(h * step_factor(c.method, error), length)
         error = _attempt(w, c.method, h, frame.side)
         if error <= 1:
             length, c.is_assembled = length - h, False
@@ -85,7 +86,7 @@ def reach_within_step(w: Work, length: float) -> bool:
 @compiled
 def step_alone(w: Work) -> None:
     c = w.control
-    c.error = _attempt(w, c.method, c.h, w.frame.y_next)
+    note_error(w, _attempt(w, c.method, c.h, w.frame.y_next))
     if c.method == STIFF:
         c.coupled = w.linear.coupled
     if c.error <= 1:
@@ -136,7 +137,8 @@ def try_other_method(w: Work) -> bool:
     if not error <= 1 or (other == STIFF and not may_turn_stiff(w, h)):
         c.failed_trials += other == STIFF
         return False
-    c.method, c.h, c.error, c.failed_trials = other, h, error, 0
+    c.method, c.h, c.failed_trials = other, h, 0
+    note_error(w, error)
     finish_step(w)
     return True
 
@@ -154,23 +156,21 @@ def method_between_kicks(w: Work) -> int:
 
 
 @compiled
-def growth(w: Work) -> float:
-    """The factor on the step's length. It does not grow straight after a rejection."""
-    factor = _factor(w.control.method, w.control.error)
-    return smaller(factor, 1.0) if w.control.rejected else factor
+def step_factor(method: int, error: Any) -> Any:
+    """On a step's length, as its error asks for; or on each lane's."""
+    fourth = root(root(smaller(error + 1e-12, 1e9)))
+    if method == STIFF:
+        factor = rodas.SAFETY * root(root(fourth)) / fourth  # the power 3/16 is near enough to 1/5
+    elif method == SHORT:
+        factor = kutta.SAFETY / fourth
+    else:
+        factor = dop853.SAFETY / root(fourth)
+    return larger(0.2, smaller(factor, 6.0))
 
 
 @compiled
-def _factor(method: int, error: float) -> float:
-    """On a step's length, as its error asks for."""
-    error = error + 1e-12 if error < 1e9 else 1e9
-    if method == STIFF:
-        factor = rodas.SAFETY / math.pow(error, 1 / rodas.ORDER)
-    elif method == SHORT:
-        factor = kutta.SAFETY / math.sqrt(math.sqrt(error))
-    else:
-        factor = dop853.SAFETY / math.sqrt(math.sqrt(math.sqrt(error)))
-    return larger(0.2, smaller(factor, 6.0))
+def note_error(w: Work, error: float) -> None:
+    w.control.error, w.control.factor = error, step_factor(w.control.method, error)
 
 
 @compiled
