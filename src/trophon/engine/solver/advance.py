@@ -9,9 +9,11 @@ from trophon.engine.solver.extinction import (
     crossing_tolerance,
     first_crossing,
     has_crossed,
+    is_plain,
     may_dip,
     note_local_losses,
     remove_below,
+    rest_holds,
 )
 from trophon.engine.solver.frames import choose_precision, leave_seat, rates
 from trophon.engine.solver.instability import (
@@ -74,7 +76,7 @@ def begin(w: Work, run: Run) -> None:
     w.run, w.species = run, 0
     c.method, c.rejected, c.lost, c.has_removed = EXPLICIT if run.may_be_explicit else STIFF, 0, False, False
     c.since_trial, c.coupled, c.sparse_cycles = 0.0, len(run.state), 0.0
-    c.accepted, c.failed_trials, c.fastest_decay = 0, 0, 0.0
+    c.accepted, c.failed_trials, c.fastest_decay, c.uncut_end = 0, 0, 0.0, 0.0
     while next_kick(run) <= run.t:
         run.kicks += 1
     forget_stability(w)
@@ -198,10 +200,20 @@ def judge(w: Work) -> None:
         if not (_passes_in_lane(w) or _accept(w)):
             c.h, c.rejected = c.h / 2, c.rejected + 1
             return
+        _finish_cut_step(w)
         c.h, c.method, c.rejected = following, method, 0
         if is_jump_due(w):
             c.h = larger(c.h, c.wanted)
             _jump(w)
+
+
+@compiled
+def _finish_cut_step(w: Work) -> None:
+    run, c = w.run, w.control
+    while c.uncut_end > run.t and _goes_on(w):
+        c.h, c.uncut_end = c.uncut_end - run.t, 0.0
+        if rest_holds(w, c.h):
+            _accept(w)
 
 
 @compiled
@@ -241,26 +253,29 @@ def _accept(w: Work) -> bool:
         look_inside(w, end)
     widen_envelope(w, end)
     note_local_losses(w, taken)
-    run.t, c.is_assembled = end, False
+    uncut_end, run.t, c.is_assembled = _end(w, c.h), end, False
     copy(frame.y, frame.y_next)
     copy(frame.k[0], frame.f_next)
     threshold = math.exp(run.floor) if frame.has_open else 0.0
     for r in range(w.species if c.is_extreme else 0):
-        y, is_plain = frame.y[w.places[r]], frame.ceiling[w.places[r]] > 0
-        if y > (math.exp(LARGEST) if is_plain else LARGEST):
+        y, is_open = frame.y[w.places[r]], frame.ceiling[w.places[r]] > 0
+        if y > (math.exp(LARGEST) if is_open else LARGEST):
             run.outcome = OVERFLOW
-        elif frame.has_open and y > (threshold if is_plain else larger(run.floor, GONE)):
+        elif frame.has_open and y > (threshold if is_open else larger(run.floor, GONE)):
             run.extinction_time[w.origins[r]] = math.nan
     may_shrink = _may_shrink(w)
     if crossed or may_shrink:
         snapshot(w, frame.y, run.state)
+    is_felt = crossed and run.floor > math.log(FELT_REMOVAL * run.rtol)
     if crossed:
+        copy(frame.f_kept, frame.k[0])
         remove_below(w, run.floor + 2 * crossing_tolerance(w))
-        if run.floor > math.log(FELT_REMOVAL * run.rtol):
+        if is_felt:
             c.next_test = c.trusted_until = 0.0
     shrinks = may_shrink and _has_spent_links(w)
     if crossed or shrinks:
         _resume(w, shrinks)
+    c.uncut_end = uncut_end if crossed and is_plain(w) and not (is_felt or shrinks) else 0.0
     return True
 
 

@@ -2,10 +2,12 @@
 
 import math
 
-from trophon.engine.machine.arithmetic import WIDTH, copy, larger, load, smaller, splat, store
+from trophon.engine.machine.arithmetic import WIDTH, copy, larger, load, smaller, splat, store, where
 from trophon.engine.machine.jit import compiled
+from trophon.engine.machine.records import Floats
 from trophon.engine.solver.frames import FELT, along_tangent, error_norm, error_weight, rates
 from trophon.engine.solver.records import GONE, Work
+from trophon.engine.solver.rodas import interpolate, may_interpolate
 from trophon.engine.solver.stepping import part_of_step
 
 NEAR = 0.01  # of a step: a correction that small may not need the step to be taken again
@@ -147,13 +149,21 @@ def may_dip(w: Work) -> bool:
 
 
 @compiled
+def is_plain(w: Work) -> bool:
+    """With no switch and no open state, a removal is all that can happen within a step."""
+    return len(w.places) == w.moving and not w.frame.has_open
+
+
+@compiled
 def first_crossing(w: Work) -> float:
     """Shorten a step that ends below the threshold so that it ends on it: Newton's method, inside a bracket.
 
     Returns its length, or 0 if that is not to be trusted.
     """
     frame, h = w.frame, w.control.h
-    low, high = 0.0, h
+    copy(frame.y_uncut, frame.y_next)
+    copy(frame.f_uncut, frame.f_next)
+    low, high, is_smooth = 0.0, h, is_plain(w) and may_interpolate(w)
     for turn in range(100):
         i, gap = _rarest(w)
         low, high = (h, high) if gap > 0 else (low, h)
@@ -164,9 +174,11 @@ def first_crossing(w: Work) -> float:
         h = last - gap / slope if turn else _estimated_crossing(w, i, last)
         if is_narrow or not low < h < high:
             h = high if is_narrow else (low + high) / 2
-        if abs(h - last) < NEAR * h and _slides(w, h - last):
+        if is_smooth:
+            interpolate(frame, h / w.control.h, frame.y_next)
+        elif abs(h - last) < NEAR * h and _slides(w, h - last):
             continue
-        if not part_of_step(w, h, frame.y_next):
+        elif not part_of_step(w, h, frame.y_next):
             return 0.0
         rates(frame, frame.y_next, frame.f_next)
     return h
@@ -177,15 +189,37 @@ def _slides(w: Work, h: float) -> bool:
     """Move the end of a step along its tangent, if the error of that is far within the tolerance."""
     frame, f = w.frame, w.frame.k[1]
     along_tangent(frame, frame.y_next, frame.f_next, h, f)
-    for i in range(0, frame.n, WIDTH):
-        weight = h * error_weight(frame, i, load(frame.side, i), splat(0.0))
-        store(frame.error, i, weight * (load(f, i) - load(frame.f_next, i)))
-        store(frame.rough_error, i, splat(0.0))
-    if not error_norm(w) < FELT:
+    if _is_felt(w, h, frame.side, f, frame.f_next):
         return False
     copy(frame.y_next, frame.side)
     copy(frame.f_next, f)
     return True
+
+
+@compiled
+def _is_felt(w: Work, h: float, y: Floats, f: Floats, other: Floats) -> bool:
+    """Whether these two rates at y, for so long, would part by more than a small share of the tolerance."""
+    frame = w.frame
+    for i in range(0, frame.n, WIDTH):
+        weight = h * error_weight(frame, i, load(y, i), splat(0.0))
+        store(frame.error, i, where(load(frame.active, i), weight * (load(f, i) - load(other, i)), 0.0))
+        store(frame.rough_error, i, splat(0.0))
+    return not error_norm(w) < FELT
+
+
+@compiled
+def rest_holds(w: Work, h: float) -> bool:
+    """Whether the rest of a step that was cut at a removal can be the next step, since no rate at either end feels it.
+
+    The rates from before the removal are in `f_kept`.
+    """
+    frame = w.frame
+    if _is_felt(w, h, frame.y, frame.k[0], frame.f_kept):
+        return False
+    for i in range(0, frame.n, WIDTH):
+        store(frame.y_next, i, where(load(frame.active, i), load(frame.y_uncut, i), load(frame.y, i)))
+    rates(frame, frame.y_next, frame.f_next)
+    return not _is_felt(w, h, frame.y_next, frame.f_next, frame.f_uncut)
 
 
 @compiled

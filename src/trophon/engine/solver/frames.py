@@ -106,11 +106,12 @@ def make_room(frame: Frame, plan: Plan, pool: Pool) -> None:
         length += frame.tables[plan.results[r].domain].size
         if r == plan.states - 1:
             frame.n = length = padded(length)
-    frame.k, more = take_grid(pool, STAGES, length), take_grid(pool, 13, length)
+    frame.k, more = take_grid(pool, STAGES, length), take_grid(pool, 15, length)
     frame.active, frame.ceiling, frame.y, frame.stage = more[0], more[1], more[2], more[3]
     frame.y_next, frame.f_next, frame.side = more[4], more[5], more[6]
     frame.error, frame.rough_error, frame.calm_from = more[7], more[8], more[9]
     frame.y_kept, frame.f_kept, frame.powers = more[10], more[11], more[12]
+    frame.y_uncut, frame.f_uncut = more[13], more[14]
     more = take_grid(pool, 3, frame.tables[SPECIES].size)
     frame.is_density, frame.lowest, frame.highest = more[0], more[1], more[2]
 

@@ -48,8 +48,8 @@ def effect(influence: Any, y: Any) -> Any:
 @compiled
 def factorise(w: Work, diagonal: float, negligible: float) -> None:
     s, m, last = w.linear, 0, w.moving
+    s.diagonal = diagonal
     if w.moving > MOST_DENSE:
-        s.diagonal = diagonal
         call_back(s.sparse, FACTORISE)
         w.control.sparse_cycles = s.cycles
         return

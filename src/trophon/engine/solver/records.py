@@ -165,6 +165,8 @@ class Frame(Record):
     side: Floats  # the end of a step that is only looked at
     y_kept: Floats  # y and its rates, while several such steps follow each other
     f_kept: Floats
+    y_uncut: Floats  # the end of a step that was cut short at a removal, and the rates there
+    f_uncut: Floats
     error: Floats  # of a step, over the scale of each place
     rough_error: Floats  # a second estimate, of lower order
     norms: Grid[float]  # for each lane: the error over the tolerance, and the sums of the two estimates' squares
@@ -228,6 +230,7 @@ class Control(Record):
     rejected: int  # steps in a row
     is_assembled: bool  # the Jacobian is that at y
     has_jumped: bool  # a state that does not move, since the states were last put in a lane
+    uncut_end: float  # of a step that was cut short at a removal, while its rest may still hold; else 0
     lost: bool  # a species, for good
     has_removed: bool  # a species, since `at_loss` was last told
     faded: float  # the logarithm of a share that no longer counts

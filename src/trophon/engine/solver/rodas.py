@@ -6,14 +6,14 @@ Steinebach (2023), BIT Numerical Mathematics 63:27.
 from collections.abc import Callable
 from typing import Any
 
-from trophon.engine.machine.arithmetic import WIDTH, combinations, copy, load, splat, store
+from trophon.engine.machine.arithmetic import WIDTH, combinations, copy, fma, load, splat, store, weighted_sum
 from trophon.engine.machine.jit import compiled
 from trophon.engine.machine.records import Floats
 from trophon.engine.solver.elimination import factorise_side_by_side, solve_side_by_side
-from trophon.engine.solver.frames import error_weight, rates, slack
+from trophon.engine.solver.frames import error_norm, error_weight, rates, slack
 from trophon.engine.solver.jacobian import assemble
 from trophon.engine.solver.linear import factorise, solve
-from trophon.engine.solver.records import Elimination, Frame, Work
+from trophon.engine.solver.records import STIFF, Elimination, Frame, Work
 
 NEGLIGIBLE = 1e-13  # of an entry of the Jacobian, beside 1 / (gamma h)
 STAGES = 8
@@ -43,9 +43,18 @@ C = (
     (37.80277123390563, -3.2571969029072276, 112.26918849496327, 66.9347231244047, -40.06618937091002,
      -54.66780262877968, -9.48861652309627),
 )
+H = (
+    (25.948786856663858, -2.5579724845846235, 10.433815404888879, -2.3679251022685204, 0.524948541321073,
+     1.1241088310450404, 0.4272876194431874, -0.17202221070155493),
+    (-9.91568850695171, -0.9689944594115154, 3.0438037242978453, -24.495224566215796, 20.176138334709044,
+     15.98066361424651, -6.789040303419874, -6.710236069923372),
+    (11.419903575922262, 2.8879645146136994, 72.92137995996029, 80.12511834622643, -52.072871366152654,
+     -59.78993625266729, -0.15582684282751913, 4.883087185713722),
+)
 # fmt: on
 # The first row of a frame's stages is the rates at y, which this method leaves in place.
 _stage, _carry = (combinations([(0.0, *row) for row in rows]) for rows in (A, C))
+_constant, _linear, _quadratic = (weighted_sum((0.0, *row)) for row in H)
 
 
 def _stages(solve: Callable[[Any, Floats], None]) -> Callable[[Any, Frame, Any, Any, Floats], None]:
@@ -88,3 +97,33 @@ def stiff_step_side_by_side(e: Elimination, frame: Frame, h: Any, slack: Any) ->
     largest = factorise_side_by_side(e, frame.y, diagonal, NEGLIGIBLE * diagonal)
     _stages_side_by_side(e, frame, h, slack, frame.y_next)
     return largest
+
+
+@compiled
+def interpolate(frame: Frame, share: float, out: Floats) -> None:
+    """The state at this share of the step to `y_uncut`, to order 4."""
+    k = frame.k
+    for i in range(0, frame.n, WIDTH):
+        bend, y = fma(share, fma(share, _quadratic(k, i), _linear(k, i)), _constant(k, i)), load(frame.y, i)
+        store(out, i, fma(share, fma(1 - share, bend, load(frame.y_uncut, i) - y), y))
+
+
+@compiled
+def may_interpolate(w: Work) -> bool:
+    """If the step's stages and factors are still there, and the middle of the curve obeys the equations.
+
+    It does not if the step has passed over a fast change, as after an event.
+    """
+    frame, h, k = w.frame, w.control.h, w.frame.k
+    if not (w.control.method == STIFF and w.control.is_assembled and w.linear.diagonal == 1 / (GAMMA * h)):
+        return False
+    defect = k[STAGES + 1]
+    interpolate(frame, 0.5, frame.side)
+    rates(frame, frame.side, defect)
+    for i in range(0, frame.n, WIDTH):
+        change = fma(0.25, _linear(k, i) + _quadratic(k, i), load(frame.y_uncut, i) - load(frame.y, i))
+        store(defect, i, load(defect, i) - change / h)
+    solve(w, defect)
+    for i in range(0, frame.n, WIDTH):
+        store(frame.error, i, load(defect, i) * error_weight(frame, i, load(frame.side, i), splat(0.0)))
+    return error_norm(w) < 1
