@@ -48,6 +48,7 @@ from trophon.engine.solver.stepping import (
     estimate_costs,
     finish_step,
     first_step,
+    growth,
     is_trial_due,
     method_between_kicks,
     note_error,
@@ -74,6 +75,7 @@ CHECK_EVERY = 32  # steps between looks for links that can be left out
 def begin(w: Work, run: Run) -> None:
     c = w.control
     w.run, w.species = run, 0
+    c.unstable = math.inf
     c.method, c.rejected, c.lost, c.has_removed = EXPLICIT if run.may_be_explicit else STIFF, 0, False, False
     c.since_trial, c.coupled, c.sparse_cycles = 0.0, len(run.state), 0.0
     c.accepted, c.failed_trials, c.fastest_decay, c.uncut_end = 0, 0, 0.0, 0.0
@@ -182,7 +184,7 @@ def judge(w: Work) -> None:
     if c.error > 1 and is_excused(w):
         note_error(w, 1.0)
         finish_step(w)
-    factor = smaller(c.factor, 1.0) if c.rejected else c.factor
+    factor = growth(w)
     if not c.error <= 1:
         c.h, c.rejected = c.h * factor, c.rejected + 1
         return

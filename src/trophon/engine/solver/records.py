@@ -218,6 +218,7 @@ class Control(Record):
 
     h: float
     stop: float  # the time that no step may pass
+    unstable: float  # the length of an explicit step that was beyond the method's stability, or infinity
     wanted: float  # what h was, before it was cut to end there
     error: float  # over the tolerance
     factor: float  # on the length of the step, as that error asks for

@@ -32,6 +32,7 @@ LIKELY_SHARE, UNLIKELY_SHARE = 0.2, 0.02  # and the other way round, as the expl
 MARGIN = 1.25  # by which the other method must be cheaper
 LANE_GAIN, STIFF_LANE_GAIN = 2.2, 1.3  # how much cheaper a small web's step is side by side
 FIRST_ALONE = 16  # stiff steps of a run. Most runs need few more, and would not repay a new layout of the lanes
+RETURN = 1.03  # the rate, for each step, at which longer ones are allowed again
 LENIENCE, MOST_PARTS = 10.0, 200  # tolerances that a part of a step may be off by, and the steps that may replace it
 TO_SHORT, FROM_SHORT = 4.0, 40.0  # the error of one short step from kick to kick. Two such steps allow 16
 
@@ -153,6 +154,22 @@ def method_between_kicks(w: Work) -> int:
         return SHORT if c.error * scale < FROM_SHORT else EXPLICIT
     error = kutta.ROUGHNESS * math.sqrt(c.rough_squares / larger(w.moving, 1)) / run.rtol
     return SHORT if steps < 2 and error * scale < TO_SHORT else EXPLICIT
+
+
+@compiled
+def growth(w: Work) -> float:
+    """The factor on the step's length. It does not grow straight after a rejection.
+
+    At the edge of its stability, the explicit method would have every third step rejected. So it stays below the last
+    length that failed, until its error shows that the edge has gone.
+    """
+    c = w.control
+    if c.method != EXPLICIT or c.factor > 4:
+        c.unstable = math.inf
+    elif c.error > 1 and c.is_held_back:
+        c.unstable = c.h
+    c.unstable *= RETURN
+    return smaller(c.factor, 1.0 if c.rejected else larger(1.0, 0.8 * c.unstable / c.h))
 
 
 @compiled
