@@ -73,6 +73,16 @@ def _crests(expr: Expr) -> list[Expr]:
     return [switch for slope in slopes if not (switch := is_steep * where(abs(slope) < CREST, 0, slope)).equals(0)]
 
 
+def _midpoints(power: Expr, rest: Expr) -> list[Expr]:
+    """Where a steep Hill function of time, such as 1 / (1 + (t / 20)^50), is half way."""
+    if power.op != "pow" or rest.dynamic or (exponent := power.args[1]).dynamic or exponent.per != WEB:
+        return []
+    if not any(type(e) is State for e in walk([power], lambda e: e.op != "sum")):
+        return []
+    switch = where(abs(exponent) > STEEP, power.args[0] - abs(rest) ** (1 / exponent), 0)
+    return [switch] * switch.dynamic
+
+
 def _with(expr: Expr, part: Expr, value: float) -> Expr:
     new = {part: expression(value)}
     for e in walk([expr], lambda e: e.dynamic):
@@ -98,6 +108,8 @@ class _Signs:
             return [] if only_touches else [where(abs(b - a) < TIE * (abs(a) + abs(b)), 0, b - a)]
         if expr.op in ("logistic", "exp") and self.is_signed(expr.args[0]):
             return [where(abs(expr.args[0]) < SHOULDER, 0, expr.args[0])]
+        if expr.op == "add" and is_sharpened:
+            return _midpoints(*expr.args) + _midpoints(*expr.args[::-1])
         factors = self.signed_factors(expr) if is_sharpened and expr.op in ("mul", "pow") else []
         return (factors if len(factors) > 1 else []) + (_crests(expr) if expr.op in ("pow", "div") else [])
 

@@ -15,9 +15,11 @@ from trophon.engine.solver.extinction import (
     remove_below,
     rest_holds,
 )
-from trophon.engine.solver.frames import choose_precision, leave_seat, rates
+from trophon.engine.solver.frames import choose_precision, leave_seat, may_bloom, rates
 from trophon.engine.solver.instability import (
-    doubt_stability,
+    doubt_after_jump,
+    doubt_after_removal,
+    ends_unstable,
     explicit_growth,
     forget_stability,
     limit_stiff_step,
@@ -67,7 +69,6 @@ from trophon.engine.solver.watching import (
     widen_envelope,
 )
 
-FELT_REMOVAL = 100  # tolerances: above this threshold, a removal may change stability at once, as an event may
 CHECK_EVERY = 32  # steps between looks for links that can be left out
 
 
@@ -121,16 +122,15 @@ def _take_rates(w: Work) -> None:
 def _jump(w: Work) -> None:
     run, c = w.run, w.control
     snapshot(w, w.frame.y, run.state)
-    has_event = is_event_due(run)
-    if take_jumps(w):
+    has_event, fits = is_event_due(run), take_jumps(w)
+    if fits:
         _take_rates(w)
     else:
         remove_below(w, run.floor)
         _resume(w, True)
-        c.margin = -1.0  # the last test may not have seen all the states that move now
     widen_envelope(w, run.t)
     c.stop = next_stop(w)
-    doubt_stability(w, has_event)
+    doubt_after_jump(w, has_event, not fits)
 
 
 @compiled
@@ -194,7 +194,7 @@ def judge(w: Work) -> None:
         c.h, c.rejected = c.h * limit, c.rejected + 1
     elif room < 1:
         c.h *= 0.9 * room
-    elif c.is_extreme and w.run.floor > GONE and may_dip(w):
+    elif (c.is_extreme and (may_dip(w) or may_bloom(w))) or ends_unstable(w):
         c.h, c.rejected = c.h / 2, c.rejected + 1
     elif not is_cut_at_a_switch(w):
         following = next_length(w, c.h * smaller(limit, 0.95 * room))
@@ -268,12 +268,10 @@ def _accept(w: Work) -> bool:
     may_shrink = _may_shrink(w)
     if crossed or may_shrink:
         snapshot(w, frame.y, run.state)
-    is_felt = crossed and run.floor > math.log(FELT_REMOVAL * run.rtol)
+    is_felt = crossed and doubt_after_removal(w)
     if crossed:
         copy(frame.f_kept, frame.k[0])
         remove_below(w, run.floor + 2 * crossing_tolerance(w))
-        if is_felt:
-            c.next_test = c.trusted_until = 0.0
     shrinks = may_shrink and _has_spent_links(w)
     if crossed or shrinks:
         _resume(w, shrinks)

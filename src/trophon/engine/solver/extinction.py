@@ -131,19 +131,21 @@ def has_crossed(w: Work) -> bool:
 
 @compiled
 def may_dip(w: Work) -> bool:
-    """Whether a species could go below the threshold and return within the step: do its tangents meet there?"""
+    """Whether a species could go below the threshold and return within the step."""
     frame, h, floor = w.frame, w.control.h, w.run.floor
     _find_leaders(w)
-    for r in range(w.species):
+    for r in range(w.species if floor > GONE else 0):
         i = w.places[r]
-        ceiling = frame.ceiling[i]
-        is_near = ceiling or frame.y[i] + h * frame.k[0][i] < floor
-        if is_near and frame.k[0][i] < 0.0 < frame.f_next[i] and _is_present(w, r):
+        ceiling, turns = frame.ceiling[i], frame.k[0][i] < 0.0 < frame.f_next[i]
+        if (turns or not ceiling) and _is_present(w, r):
             start, end = log_density(frame.y[i], ceiling), log_density(frame.y_next[i], ceiling)
             fall = _per_capita(frame.k[0][i], frame.y[i], ceiling)
             rise = _per_capita(frame.f_next[i], frame.y_next[i], ceiling)
-            meeting = smaller(h, larger(0.0, (end - h * rise - start) / (fall - rise)))
-            if end >= floor and start + meeting * fall < floor - w.run.rtol:
+            if turns:  # it stays above where its tangents meet
+                lowest = start + fall * smaller(h, larger(0.0, (end - h * rise - start) / (fall - rise)))
+            else:  # it may turn twice, as in `_blooms`
+                lowest = smaller(start + h * fall / 3, end - h * rise / 3)
+            if end >= floor and lowest < floor - w.run.rtol:
                 return True
     return False
 

@@ -8,8 +8,9 @@ import math
 
 from trophon.engine.machine.arithmetic import larger, smaller
 from trophon.engine.machine.jit import compiled
+from trophon.engine.solver.frames import leave_seat
 from trophon.engine.solver.jacobian import assemble
-from trophon.engine.solver.records import MOST_DENSE, REACH, Work
+from trophon.engine.solver.records import MOST_DENSE, REACH, STIFF, Work
 from trophon.engine.solver.spectrum import SPARSE_STEPS, exact_growing_speed, probe_stability, squaring_cycles
 
 # The explicit method. Its two error estimates are in the ratio RESOLVED when a step spans 2 radians of the mode that
@@ -27,24 +28,49 @@ HOLD = 7.0  # radians, for which a mode that grew is still followed
 TESTS = 8  # in a run, that are made whatever they cost
 LONG_STRETCHES = 100  # between jumps, that would fit into the rest of a run
 FREE_CYCLES, TEST_SHARE = 5e4, 0.04  # further tests may use these, and this share of the stiff steps' time
+FORCED_CYCLES, FORCED_SHARE = 5e6, 0.5  # or these, where a forcing can change stability however still the web is
+FELT_REMOVAL = 100  # tolerances: above this threshold, a removal may change stability at once, as an event may
+
+
+@compiled
+def _is_forced(w: Work) -> bool:
+    """Noise keeps every mode above the tolerance, and so needs no more than error control."""
+    return w.plan.has_signed and not w.run.noise_end
 
 
 @compiled
 def forget_stability(w: Work) -> None:
     c = w.control
     c.is_held_back, c.quiet_steps, c.was_hidden, c.followed_until = False, SETTLING, False, 0.0
-    c.careful, c.trusted_until, c.growing = False, 0.0, 0.0
-    c.margin, c.reach, c.credit, c.next_test = -1.0, math.inf, FREE_CYCLES, 0.0
+    c.careful, c.growing, c.reach, c.credit = False, 0.0, math.inf, FORCED_CYCLES if _is_forced(w) else FREE_CYCLES
+    _doubt(w, True, True)
 
 
 @compiled
-def doubt_stability(w: Work, has_event: bool) -> None:
-    """After a jump. The next long step is tested at any cost if much time follows, or if an event changed much."""
-    c, run = w.control, w.run
-    is_long = (c.stop - run.t) * LONG_STRETCHES > run.t_end - run.t
+def _doubt(w: Work, at_any_cost: bool, however_alike: bool) -> None:
+    """Have the next long step tested: whatever that costs, and however like the last one its Jacobian looks."""
+    c = w.control
     c.trusted_until = 0.0
-    if is_long or has_event:
-        c.next_test, c.margin = 0.0, -1.0 if is_long else c.margin
+    if at_any_cost:
+        c.next_test = 0.0
+    if however_alike:
+        c.margin = -1.0
+
+
+@compiled
+def doubt_after_jump(w: Work, has_event: bool, has_new_states: bool) -> None:
+    """Frequent jumps that leave the densities alone would cost too many tests."""
+    is_long = (w.control.stop - w.run.t) * LONG_STRETCHES > w.run.t_end - w.run.t
+    _doubt(w, is_long or has_event, is_long or has_new_states)
+
+
+@compiled
+def doubt_after_removal(w: Work) -> bool:
+    """Returns whether there is cause to."""
+    is_felt = w.run.floor > math.log(FELT_REMOVAL * w.run.rtol)
+    if is_felt:
+        _doubt(w, True, False)
+    return is_felt
 
 
 @compiled
@@ -78,6 +104,8 @@ def explicit_growth(w: Work, wanted: float) -> float:
         c.trusted_until, c.careful = run.t + run.t_end / TESTS, False
         if c.growing:
             c.trusted_until = smaller(c.trusted_until, run.t + 100 / c.growing)
+        if _is_forced(w):
+            c.trusted_until = smaller(c.trusted_until, run.t + c.h * (SETTLING + 40 * _test_cycles(w) / c.cycles))
     # The ratio of the estimates grows as the square of the step.
     return smaller(larger(0.2, math.sqrt(math.sqrt(room))), smaller(wanted, 1.2))
 
@@ -98,10 +126,11 @@ def limit_stiff_step(w: Work) -> None:
     for r in range(w.moving):
         fastest = larger(-w.linear.own_slopes[r], fastest)
     c.fastest_decay = fastest
-    c.credit += TEST_SHARE * c.stiff_cycles
-    if _needs_test(w, c.h):
-        if _may_test(w):
-            _test(w, c.h)
+    c.credit += (FORCED_SHARE if _is_forced(w) else TEST_SHARE) * c.stiff_cycles
+    needs_test = _needs_test(w, c.h)
+    if needs_test and _may_test(w):
+        _test(w, c.h)
+    if needs_test or _is_forced(w):
         c.h = smaller(c.h, larger(1.001 * (c.next_test - run.t), run.t_end / (2 * TESTS)))  # up to the next test
     if c.h * c.growing > STIFF_RADIANS:
         c.credit += c.stiff_cycles / 2
@@ -109,10 +138,29 @@ def limit_stiff_step(w: Work) -> None:
 
 
 @compiled
+def ends_unstable(w: Work) -> bool:
+    """Whether a forcing has made a mode grow within a stiff step, which may then have ended on the wrong side of it."""
+    c, frame, growing = w.control, w.frame, w.control.growing
+    if not (c.method == STIFF and _is_forced(w) and _may_test(w)):
+        return False
+    leave_seat(w)
+    frame.y, frame.y_next, c.is_assembled = frame.y_next, frame.y, False
+    assemble(w)
+    if _needs_test(w, c.h):
+        _test(w, c.h)
+    frame.y, frame.y_next, c.is_assembled = frame.y_next, frame.y, False
+    if c.h * c.growing <= 2 * STIFF_RADIANS:
+        return False
+    c.growing = growing
+    _doubt(w, False, True)
+    return True
+
+
+@compiled
 def _needs_test(w: Work, h: float) -> bool:
     c = w.control
     if h > c.reach:
-        c.next_test, c.margin = 0.0, -1.0
+        _doubt(w, True, True)
     return _is_long(w, h) and _has_changed(w)
 
 
@@ -157,6 +205,8 @@ def _test(w: Work, h: float) -> None:
     is_free, c.next_test = run.t >= c.next_test, run.t + run.t_end / TESTS
     c.reach = REACH * h if w.moving > MOST_DENSE else math.inf
     growing, c.margin = probe_stability(w, h, run.t_end)
+    if _is_forced(w):  # the columns' sums can hide much of a change, but hardly all
+        c.margin = 1 / run.t_end
     if growing and s.coupled > 2 and w.moving <= MOST_DENSE and (is_free or c.was_hidden):
         fastest = exact_growing_speed(w, run.t_end)
         growing, c.was_hidden = larger(fastest, growing), fastest > 2 * growing

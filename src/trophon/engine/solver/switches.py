@@ -8,12 +8,13 @@ steps that follow start short.
 from trophon.engine.machine.arithmetic import larger, smaller
 from trophon.engine.machine.jit import compiled
 from trophon.engine.solver.frames import INSTANT, along_tangent
-from trophon.engine.solver.records import Work
+from trophon.engine.solver.records import STIFF, Work
 
 RESTART = 1e-6  # of the step that was cut: what follows a switch may be over in far less time than that took
 CHATTER = 3  # steps. A switch that flips again this soon is left to error control, or the run would never get on
 NUDGE = 1e-4  # of a step, over which a switch's slope is taken
 MOST_RADIANS = 2.5  # of any sine or cosine in a step, which could otherwise meet every period at the same point
+STIFF_RADIANS = 0.5  # in a stiff step, which could otherwise pass over a season of instability
 
 
 @compiled
@@ -27,10 +28,10 @@ def find_angles(w: Work) -> None:
 @compiled
 def room_in_angles(w: Work) -> float:
     """How many times as long the step could have been. An angle that jumps in an instant sets no limit."""
-    turn = 1e-9
+    turn, most = 1e-9, STIFF_RADIANS if w.control.method == STIFF else MOST_RADIANS
     for r in range(w.angles, len(w.places)):
         turn = larger(abs(w.frame.f_next[w.places[r]] - w.frame.k[0][w.places[r]]), turn)
-    return larger(MOST_RADIANS / turn, 1e-3) if w.control.h > 1e3 * INSTANT * w.run.t else 1e9
+    return larger(most / turn, 1e-3) if w.control.h > 1e3 * INSTANT * w.run.t else 1e9
 
 
 @compiled
