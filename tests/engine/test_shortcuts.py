@@ -198,6 +198,7 @@ PULSES = {  # each has an area of 1
     "gamma": lambda u: where(u > 0, u * exp(-u), 0),
     "build-up": lambda u: where(u < 0, exp(u), 0),
     "sech": lambda u: 2 / np.pi / (exp(u) + exp(-u)),
+    "hill": lambda u: 1 / (1 + (1 + u / 6e6) ** 6e6) - 1 / (1 + (1 + (u + 1) / 6e6) ** 6e6),
     "bump": lambda u: 2 / np.pi / (1 + u * u) ** 2,
 }
 

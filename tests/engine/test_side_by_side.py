@@ -30,10 +30,10 @@ def ensemble(study, count):
 @pytest.mark.parametrize("name", STUDIES)
 def test_a_run_does_not_depend_on_its_batch(name):
     models, settings = ensemble(STUDIES[name], 23)
-    for model, together in zip(models, advance_all(models, settings), strict=True):
-        (alone,) = advance_all([model], settings)
-        assert np.array_equal(solution_of(together).final, solution_of(alone).final)
-        assert together.steps == alone.steps
+    wanted = {"times": np.linspace(0, settings.t_end, 4), "averages": True}
+    for model, together in zip(models, advance_all(models, settings, **wanted), strict=True):
+        (alone,) = advance_all([model], settings, **wanted)
+        np.testing.assert_equal(vars(solution_of(together)), vars(solution_of(alone)))
 
 
 @pytest.mark.parametrize("name", ["shares of links", "removals", "open states"])

@@ -5,6 +5,7 @@ import math
 from trophon.engine.machine.arithmetic import WIDTH, copy, larger, load, smaller, store, where
 from trophon.engine.machine.jit import compiled
 from trophon.engine.machine.views import call_back
+from trophon.engine.solver.course import may_bloom
 from trophon.engine.solver.extinction import (
     crossing_tolerance,
     first_crossing,
@@ -15,7 +16,7 @@ from trophon.engine.solver.extinction import (
     remove_below,
     rest_holds,
 )
-from trophon.engine.solver.frames import choose_precision, leave_seat, may_bloom, rates
+from trophon.engine.solver.frames import choose_precision, leave_seat, rates
 from trophon.engine.solver.instability import (
     doubt_after_jump,
     doubt_after_removal,

@@ -28,7 +28,7 @@ from trophon.engine.machine.records import CHECKED, OUT_OF_BOUNDS, Floats, Pool
 from trophon.engine.machine.vectors import WORD
 from trophon.engine.machine.views import ADDRESS, LENGTH, POINTER, intrinsic
 from trophon.engine.solver.plan import Plan
-from trophon.engine.solver.records import LARGEST, SPECIES, Frame, Run, Table, Work
+from trophon.engine.solver.records import SPECIES, Frame, Run, Table, Work
 
 STAGES = 12  # the most that a method needs
 TINY = 1e-200  # below this, an open state's error is no longer relative
@@ -36,8 +36,6 @@ INSTANT = 1e-13  # of the time: an error that amounts to so short a delay is as 
 ROUGHEST = 3e-5  # of tolerances for the rough estimate: in longer steps the finer one no longer shows the error
 FELT = 0.01  # of the tolerance: a state with less error is quiet. At most half of those averaged over are so
 MOST_HIDDEN = 64.0  # states, at most, over which the error of one is averaged
-SEEN = 5.0  # a logarithm that peaks by no more than this within a step is near its peak at some stage
-UNFELT = 100.0  # and one that stays this far from 0 has no effect
 ROUNDER = 2.0**28  # added and taken away, it leaves 24 binary places
 
 
@@ -186,60 +184,6 @@ def measure_errors(frame: Frame, rtol: Any, moving: Any, is_alone: bool) -> None
     store(frame.norms[0], 0, where(larger(1e150, squares + rough_squares) - 1e150, math.inf, error))
     store(frame.norms[1], 0, squares)
     store(frame.norms[2], 0, rough_squares)
-
-
-@compiled
-def largest_changes(frame: Frame) -> Any:
-    """In any rate over a step, for each lane. An open state's counts as its logarithm's would."""
-    largest = splat(0.0)
-    for i in range(0, frame.n, WIDTH):
-        change = size(load(frame.f_next, i) - load(frame.k[0], i))
-        if frame.has_open:
-            ceiling = load(frame.ceiling, i)
-            scale = larger(larger(load(frame.y, i), load(frame.y_next, i)), 0.0 - ceiling)
-            change = where(ceiling, change / scale, change)
-        largest = larger(change, largest)
-    return largest
-
-
-@compiled
-def _blooms(frame: Frame, h: Any) -> Any:
-    """For each lane, above 0 if a state may have come near 0 from afar within a step, and gone back.
-
-    A logarithm so low has no effect, so its course can be a polynomial, which makes no error however long the step is.
-    The cubic through a step's ends stays between them and two points, a third of the way along their tangents.
-    """
-    largest, third = splat(-1.0), h * (1 / 3)
-    for i in range(0, frame.n, WIDTH):
-        start, end = load(frame.y, i), load(frame.y_next, i)
-        side = where(larger(start, 0.0), 1.0, -1.0)
-        early, late = fma(third, load(frame.k[0], i), start), end - third * load(frame.f_next, i)
-        between, at_ends = smaller(side * early, side * late), smaller(side * start, side * end)
-        largest = larger(smaller(at_ends - SEEN, UNFELT) - between, largest)
-    return largest
-
-
-@compiled
-def may_bloom(w: Work) -> bool:
-    return largest_lane(_blooms(w.frame, splat(w.control.h))) > 0
-
-
-@compiled
-def excesses(frame: Frame, h: Any, floor: Any) -> Any:
-    """For each lane, below 0 if nothing can have met the floor, overflowed or bloomed in a step."""
-    largest = _blooms(frame, h)
-    for i in range(0, len(frame.is_density), WIDTH):
-        end, tangent = load(frame.y_next, i), fma(h, load(frame.k[0], i), load(frame.y, i))
-        back = end - h * load(frame.f_next, i) * (1 / 3)
-        excess = larger(floor - smaller(smaller(tangent, back), end), end - LARGEST)
-        largest = larger(where(load(frame.is_density, i), excess, -1.0), largest)
-    return largest
-
-
-@compiled
-def note_course(w: Work, change: float, excess: float) -> None:
-    """Of a step, from the last two."""
-    w.control.unrest, w.control.is_extreme = w.control.h * change, excess >= 0 or w.frame.has_open
 
 
 @compiled

@@ -4,17 +4,10 @@ from trophon.engine.machine.arithmetic import WIDTH, load, smaller, store, where
 from trophon.engine.machine.jit import compiled
 from trophon.engine.machine.pools import empty, take_floats
 from trophon.engine.machine.records import View
+from trophon.engine.solver.course import excesses, largest_changes, note_course
 from trophon.engine.solver.dop853 import explicit_step
 from trophon.engine.solver.elimination import assemble_side_by_side
-from trophon.engine.solver.frames import (
-    error_in_lane,
-    excesses,
-    fill_slots,
-    largest_changes,
-    measure_errors,
-    note_course,
-    slack,
-)
+from trophon.engine.solver.frames import error_in_lane, fill_slots, measure_errors, slack
 from trophon.engine.solver.instability import limit_stiff_step
 from trophon.engine.solver.kutta import rates_at_end, short_step
 from trophon.engine.solver.lanes import put_states

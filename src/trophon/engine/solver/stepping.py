@@ -11,17 +11,9 @@ from trophon.engine.machine.arithmetic import copy, larger, largest_lane, root, 
 from trophon.engine.machine.jit import compiled
 from trophon.engine.machine.records import Floats
 from trophon.engine.solver import dop853, kutta, rodas
+from trophon.engine.solver.course import excesses, largest_changes, note_course
 from trophon.engine.solver.dop853 import explicit_step
-from trophon.engine.solver.frames import (
-    choose_precision,
-    error_norm,
-    excesses,
-    largest_changes,
-    leave_seat,
-    note_course,
-    rates,
-    slack,
-)
+from trophon.engine.solver.frames import choose_precision, error_norm, leave_seat, rates, slack
 from trophon.engine.solver.instability import may_turn_stiff
 from trophon.engine.solver.kutta import rates_at_end, short_step
 from trophon.engine.solver.records import EXPLICIT, MOST_DENSE, SHORT, STIFF, Work

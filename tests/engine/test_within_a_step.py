@@ -1,0 +1,117 @@
+"""What happens inside one long step: removals, dips and blooms. Right values are closed forms."""
+
+import numpy as np
+import pytest
+from scipy.integrate import quad
+from scipy.optimize import brentq
+from scipy.special import expit
+
+from trophon import FoodWeb, Model, simulate
+from trophon.parts import TIME, WEB, Fraction, Parameter, Part, Preset
+
+WAYS = [{"solver": "auto"}, {"solver": "stiff"}]
+
+
+def lotka_volterra(names, weights, parameters, **more):
+    """`weights` maps (source, target) to a number."""
+    sources, targets = zip(*weights, strict=True)
+    relation = {"sources": sources, "targets": targets, "weights": list(weights.values())}
+    return Model(
+        "lotka_volterra", FoodWeb(names, [], []), relations={"interaction": relation}, parameters=parameters, **more
+    )
+
+
+@pytest.mark.parametrize("way", WAYS)
+@pytest.mark.parametrize("threshold", [1e-12, 1e-5])
+def test_removals_within_long_steps_have_their_times_and_leave_the_rest_alone(way, threshold):
+    """A slow logistic species suppresses twenty others, beside a fast one."""
+    rng, dying = np.random.default_rng(2), [f"d{i}" for i in range(20)]
+    decline, harm = rng.uniform(0.01, 0.05, 20), rng.uniform(0.01, 0.05, 20)
+    model = lotka_volterra(
+        ["slow", "fast", *dying],
+        {("slow", name): -weight for name, weight in zip(dying, harm, strict=True)},
+        {"growth": [0.002, 50, *-decline], "self_limitation": [0.002, 50, *[0] * 20], "initial": [0.5] * 22},
+    )
+    times = np.linspace(0, 2000, 41)
+    run = simulate(model, t_end=2000, threshold=threshold, times=times, **way)
+
+    def log_density(t, i):
+        return np.log(0.5) - decline[i] * t - harm[i] * (np.logaddexp(0, 0.002 * t) - np.log(2)) / 0.002
+
+    right = [brentq(lambda t, i=i: log_density(t, i) - np.log(threshold), 0, 2000) for i in range(20)]
+    assert run.final.extinction_time[dying].to_numpy() == pytest.approx(right, rel=1e-6)
+    assert run.trajectory["slow"].to_numpy() == pytest.approx(expit(0.002 * times), rel=1e-6)
+    for i, name in enumerate(dying):
+        path = np.exp(log_density(times, i)) * (times < right[i])
+        assert run.trajectory[name].to_numpy() == pytest.approx(path, rel=1e-4, abs=0)
+    assert np.array_equal(run.state, simulate(model, t_end=2000, threshold=threshold, times=[], **way).state)
+
+
+@pytest.mark.parametrize("way", WAYS)
+@pytest.mark.parametrize("decline", [0.011, 0.02, 0.05])
+def test_a_removal_at_a_tiny_threshold_ends_an_effect_that_is_not_tiny(way, decline):
+    class Signal(Part):
+        def equations(self, m):
+            m.per_capita_growth["helped"] += 1e-3 * m.density["rare"] ** 0.001
+
+    parameters = {"growth": [-decline, 0, 50], "self_limitation": [0, 0, 50], "initial": [1, 1, 0.5]}
+    model = lotka_volterra(["rare", "helped", "fast"], {("rare", "fast"): 0.1}, parameters, behaviours=[Signal()])
+    run = simulate(model, t_end=3000, threshold=1e-12, times=[], **way)
+    assert np.log(run.state[1]) == pytest.approx((1 - 1e-12**0.001) / decline, abs=1e-5)
+
+
+@pytest.mark.parametrize("way", WAYS)
+@pytest.mark.parametrize("cull", [0.99, 0.999, 0.9999])
+def test_a_removal_soon_after_a_fast_recovery_has_its_time(way, cull):
+    """One stiff step may pass over the recovery, and its curve is then no guide to what lies within it."""
+    parameters = {"growth": [0.99e3, 1e3], "self_limitation": [0, 1e3], "initial": [1, 1]}
+    events = {"cull": {"at": 2, "multiply": {"fast": cull}}}
+    model = lotka_volterra(["dying", "fast"], {("fast", "dying"): -1e3}, parameters, events=events)
+    run = simulate(model, t_end=5, threshold=1e-12, times=[], **way)
+    assert run.final.extinction_time["dying"] == pytest.approx(np.log(1e12 / cull) / 10, rel=1e-6)
+
+
+class Cubic(Part):
+    """The log density rises until the time 1, in this unit, is lowest at 3.5, and rises again."""
+
+    unit = Parameter(per=WEB, default=2)
+
+    def equations(self, m):
+        m.per_capita_growth += (TIME / self.unit - 1) * (TIME / self.unit - 3.5) / self.unit
+
+
+@pytest.mark.parametrize("way", WAYS)
+def test_a_dip_between_two_rises_is_found(way):
+    log_density = np.polynomial.Polynomial.fromroots([1, 3.5]).integ()
+    right = brentq(lambda t: log_density(t) + 0.9, 1, 3.5)
+    for unit in np.geomspace(10, 60, 12):
+        model = Model(Preset("cubic", [Cubic()]), FoodWeb(["a"], [], []), parameters={"unit": unit, "initial": 1})
+        run = simulate(model, t_end=5 * unit, extinction="remove", threshold=np.exp(-0.9), times=[], **way)
+        assert run.final.extinction_time["a"] == pytest.approx(right * unit, rel=1e-6)
+
+
+class Bloom(Part):
+    """A logarithm or a logit follows a parabola from far away. Near its peak it harms the species b."""
+
+    length, side = Parameter(per=WEB, default=2), Parameter(per=WEB, default=2)
+    trait = Fraction(per=WEB, initial=0.5)
+
+    def equations(self, m):
+        rate = (self.length > TIME) * -0.25 + (self.length < TIME) * (3 - 2 * TIME / self.length)
+        m.per_capita_growth["a"] += rate * (self.side > 2.5)
+        m.change(self.trait, relative=rate * (self.side < 2.5) * (2 * self.side - 3))
+        share = (self.side < 1.5) * (1 - self.trait) + (abs(self.side - 2) < 0.5) * self.trait
+        m.per_capita_growth["b"] -= (share + (self.side > 2.5) * m.density["a"]) * (self.length < TIME) / 100
+
+
+@pytest.mark.parametrize("way", [*WAYS, {"precision": "fast"}])
+@pytest.mark.parametrize("side", [1.0001, 1.9999, 3], ids=["a fraction near 1", "a fraction near 0", "a density"])
+@pytest.mark.parametrize("length", [1e4, 1.3e5, 2e6])
+def test_a_bloom_from_far_below_the_smallest_number_is_felt(length, side, way):
+    parameters = {"length": length, "side": side, "initial": 1}
+    model = Model(Preset("bloom", [Bloom()]), FoodWeb(["a", "b"], [], []), parameters=parameters)
+    run = simulate(model, t_end=2.1 * length, extinction="at_end", times=[], **way)
+    shape = np.exp if side == 3 else lambda y: expit(0.9998 * y)
+    width = 30 * np.sqrt(length)
+    harm = quad(lambda t: shape(-t * t / length), -width, width, points=[0])[0] / 100
+    assert np.log(run.state[1]) == pytest.approx(-harm, rel=1e-3)
