@@ -61,12 +61,12 @@ def test_a_removal_at_a_tiny_threshold_ends_an_effect_that_is_not_tiny(way, decl
 
 
 @pytest.mark.parametrize("way", WAYS)
-@pytest.mark.parametrize("cull", [0.99, 0.999, 0.9999])
+@pytest.mark.parametrize("cull", [0.999, 0.9995, 0.9999])
 def test_a_removal_soon_after_a_fast_recovery_has_its_time(way, cull):
     """One stiff step may pass over the recovery, and its curve is then no guide to what lies within it."""
-    parameters = {"growth": [0.99e3, 1e3], "self_limitation": [0, 1e3], "initial": [1, 1]}
-    events = {"cull": {"at": 2, "multiply": {"fast": cull}}}
-    model = lotka_volterra(["dying", "fast"], {("fast", "dying"): -1e3}, parameters, events=events)
+    parameters = {"growth": [1e6 - 10, 1e6], "self_limitation": [0, 1e6], "initial": [1, 1]}
+    events = {"cull": {"at": 2.75, "multiply": {"fast": cull}}}
+    model = lotka_volterra(["dying", "fast"], {("fast", "dying"): -1e6}, parameters, events=events)
     run = simulate(model, t_end=5, threshold=1e-12, times=[], **way)
     assert run.final.extinction_time["dying"] == pytest.approx(np.log(1e12 / cull) / 10, rel=1e-6)
 
