@@ -7,6 +7,7 @@ from scipy.optimize import brentq
 from scipy.special import expit
 
 from trophon import FoodWeb, Model, simulate
+from trophon.models import solution_of
 from trophon.parts import TIME, WEB, Fraction, Parameter, Part, Preset
 
 WAYS = [{"solver": "auto"}, {"solver": "stiff"}]
@@ -115,3 +116,11 @@ def test_a_bloom_from_far_below_the_smallest_number_is_felt(length, side, way):
     width = 30 * np.sqrt(length)
     harm = quad(lambda t: shape(-t * t / length), -width, width, points=[0])[0] / 100
     assert np.log(run.state[1]) == pytest.approx(-harm, rel=1e-3)
+
+
+@pytest.mark.parametrize("way", [*WAYS, {"precision": "fast"}])
+def test_the_range_in_each_eighth_of_a_run_does_not_depend_on_where_steps_end(way):
+    parameters = {"growth": [0.002, 50], "self_limitation": [0.002, 50], "initial": [0.5, 0.5]}
+    run = simulate(lotka_volterra(["slow", "fast"], {("slow", "fast"): 0.1}, parameters), t_end=2000, times=[], **way)
+    borders = np.log(expit(0.002 * np.linspace(0, 2000, 9)))
+    assert solution_of(run).envelope[:, :, 0] == pytest.approx(np.column_stack([borders[:-1], borders[1:]]), abs=1e-4)

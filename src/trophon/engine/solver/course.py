@@ -11,6 +11,13 @@ UNFELT = 100.0  # and one that stays this far from 0 has no effect
 
 
 @compiled
+def cubic(start: Any, end: Any, first: Any, last: Any, share: float) -> Any:
+    """Hermite's, at this share of a step. `first` and `last` are the changes along the tangents at its ends."""
+    change = end - start
+    return start + share * (change + (1 - share) * ((1 - share) * (first - change) - share * (last - change)))
+
+
+@compiled
 def largest_changes(frame: Frame) -> Any:
     """In any rate over a step, for each lane. An open state's counts as its logarithm's would."""
     largest = splat(0.0)

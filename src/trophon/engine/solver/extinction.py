@@ -5,6 +5,7 @@ import math
 from trophon.engine.machine.arithmetic import WIDTH, copy, larger, load, smaller, splat, store, where
 from trophon.engine.machine.jit import compiled
 from trophon.engine.machine.records import Floats
+from trophon.engine.solver.course import cubic
 from trophon.engine.solver.frames import FELT, along_tangent, error_norm, error_weight, rates
 from trophon.engine.solver.records import GONE, Work
 from trophon.engine.solver.rodas import interpolate, may_interpolate
@@ -58,13 +59,11 @@ def _estimated_crossing(w: Work, i: int, h: float) -> float:
     frame, ceiling, low, high = w.frame, w.frame.ceiling[i], 0.0, 1.0
     start, end = log_density(frame.y[i], ceiling), log_density(frame.y_next[i], ceiling)
     if start > GONE and end > GONE:
-        change = end - start
-        first = h * _per_capita(frame.k[0][i], frame.y[i], ceiling) - change
-        last = h * _per_capita(frame.f_next[i], frame.y_next[i], ceiling) - change
+        first = h * _per_capita(frame.k[0][i], frame.y[i], ceiling)
+        last = h * _per_capita(frame.f_next[i], frame.y_next[i], ceiling)
         for _ in range(40):
             s = (low + high) / 2
-            gap = start - w.run.floor + s * change + s * (1 - s) * ((1 - s) * first - s * last)
-            low, high = (s, high) if gap > 0 else (low, s)
+            low, high = (s, high) if cubic(start, end, first, last, s) > w.run.floor else (low, s)
     return high * h
 
 

@@ -66,7 +66,7 @@ def move_on(lanes: Lanes, works: View[Work]) -> None:
         seat = works[lanes.seats[lane]].seat
         lanes.has_passed[lane], seat.has_passed = seat.has_passed, False
     has_passed = load(lanes.has_passed, 0)
-    widen(frame, 1.0, has_passed)
+    widen(frame, frame.y_next, has_passed)
     for i in range(0, frame.n, WIDTH):
         moves = has_passed * load(frame.active, i)
         store(frame.y, i, where(moves, load(frame.y_next, i), load(frame.y, i)))

@@ -7,9 +7,10 @@ them never changes the run.
 import math
 from typing import Any
 
-from trophon.engine.machine.arithmetic import WIDTH, fma, larger, load, smaller, splat, store, where
+from trophon.engine.machine.arithmetic import WIDTH, larger, load, smaller, splat, store, where
 from trophon.engine.machine.jit import compiled
 from trophon.engine.machine.records import Floats
+from trophon.engine.solver.course import cubic
 from trophon.engine.solver.extinction import log_density
 from trophon.engine.solver.frames import cell, fill_slots
 from trophon.engine.solver.records import GONE, SPECIES, WEB, Frame, Moments, Work
@@ -138,22 +139,31 @@ def start_stretch(w: Work, stretch: int) -> None:
 @compiled
 def widen_envelope(w: Work, end: float) -> None:
     """Keep each species' lowest and highest log density in each stretch of the run."""
-    run, c = w.run, w.control
+    run, frame, c = w.run, w.frame, w.control
     while end > c.border:
-        share = (c.border - run.t) / (end - run.t) if c.border > run.t else 0.0
-        widen(w.frame, share, splat(1.0))
+        _rough_densities(frame, end - run.t, (c.border - run.t) / (end - run.t) if c.border > run.t else 0.0)
+        widen(frame, frame.side, splat(1.0))
         keep_envelope(w)
-        open_envelope(w.frame)
+        open_envelope(frame)
         start_stretch(w, c.stretch + 1)
-        widen(w.frame, share, splat(1.0))
-    widen(w.frame, 1.0, splat(1.0))
+        widen(frame, frame.side, splat(1.0))
+    widen(frame, frame.y_next, splat(1.0))
 
 
 @compiled
-def widen(frame: Frame, share: float, lanes: Any) -> None:
-    """By the state at this share of the step, in those lanes that are not 0."""
+def _rough_densities(frame: Frame, h: float, share: float) -> None:
+    """Within a step, into `side`: by the cubic through its ends and their slopes, but never beyond the ends."""
     for i in range(0, len(frame.lowest), WIDTH):
-        y = where(lanes, fma(share, load(frame.y_next, i), (1 - share) * load(frame.y, i)), math.nan)
+        start, end = load(frame.y, i), load(frame.y_next, i)
+        y = cubic(start, end, h * load(frame.k[0], i), h * load(frame.f_next, i), share)
+        store(frame.side, i, smaller(larger(y, smaller(start, end)), larger(start, end)))
+
+
+@compiled
+def widen(frame: Frame, state: Floats, lanes: Any) -> None:
+    """In those lanes that are not 0."""
+    for i in range(0, len(frame.lowest), WIDTH):
+        y = where(lanes, load(state, i), math.nan)
         store(frame.lowest, i, smaller(y, load(frame.lowest, i)))
         store(frame.highest, i, larger(y, load(frame.highest, i)))
 
