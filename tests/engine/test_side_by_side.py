@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from engine.grammar import CASES, case
 from scipy.linalg import expm
 
 from trophon import FoodWeb, Model, simulate
@@ -34,6 +35,19 @@ def test_a_run_does_not_depend_on_its_batch(name):
     for model, together in zip(models, advance_all(models, settings, **wanted), strict=True):
         (alone,) = advance_all([model], settings, **wanted)
         np.testing.assert_equal(vars(solution_of(together)), vars(solution_of(alone)))
+
+
+@pytest.mark.parametrize("seed", [41 * CASES, *range(0, 6 * CASES, CASES)])
+def test_a_random_model_does_not_depend_on_its_batch(seed):
+    """In the first, one run tests its stability, and another does before the first tries a stiff step."""
+    one = case(seed)
+    settings = one.model._recipe.settings.updated(**one.run, max_steps=20_000)
+    each = [
+        settings.updated(rtol=rtol, t_end=5 * settings.t_end * (1 + k / 7))
+        for k, rtol in enumerate(np.geomspace(1e-5, 1e-8, 9))
+    ]
+    for own, together in zip(each, advance_all([one.model] * 9, each), strict=True):
+        np.testing.assert_equal(vars(solution_of(together)), vars(solution_of(advance_all([one.model], own)[0])))
 
 
 @pytest.mark.parametrize("name", ["shares of links", "removals", "open states"])

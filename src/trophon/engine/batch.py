@@ -160,7 +160,7 @@ class Batch:
         arena, tables, sizes = self.arena, self._kernel.tables, self._sizes.max(axis=0)
         plan, linear = self._kernel.plan(arena), arena.records(records.Linear, 1)
         works, lanes = arena.records(records.Work, min(2 * WIDTH, len(self._runs))), self.record["lanes"]
-        works["plan"], works["linear"] = arena.address(plan), arena.address(linear)
+        works["number"], works["plan"], works["linear"] = range(len(works)), arena.address(plan), arena.address(linear)
         single = bool(self._runs["single"].any())
 
         def function(form: Form) -> int:

@@ -142,7 +142,7 @@ def advance(w: Work) -> None:
         c.single = run.single and c.rejected < 2 and not needs_digits(w)  # else rounding may be to blame
         if not (is_trial_due(w) and try_other_method(w)):
             if wants_company(w):
-                w.is_waiting, c.is_assembled = True, False  # others use the room for the Jacobian meanwhile
+                w.is_waiting = True
                 return
             if c.method == STIFF:
                 assemble(w)
@@ -225,7 +225,7 @@ def _passes_in_lane(w: Work) -> bool:
     seat, end = w.seat, _end(w, w.control.h)
     if not (seat.holds_step and end < seat.until) or _may_shrink(w):
         return False
-    w.run.t, seat.has_passed, seat.holds_state = end, True, True
+    w.run.t, w.control.is_assembled, seat.has_passed, seat.holds_state = end, False, True, True
     return True
 
 

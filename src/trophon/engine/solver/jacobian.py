@@ -15,7 +15,7 @@ from trophon.engine.solver.terms import direct, list_terms, through_sums
 def assemble(w: Work) -> None:
     """The Jacobian at `y`, unless it is there already."""
     s, terms = w.linear, w.terms
-    if w.control.is_assembled:
+    if w.control.is_assembled and s.user == w.number:
         return
     leave_seat(w)
     if not terms.is_listed:
@@ -34,7 +34,7 @@ def assemble(w: Work) -> None:
         _list_slopes(w)
     else:
         _multiply_out(w)
-    w.control.is_assembled = True
+    w.control.is_assembled, s.user = True, w.number
 
 
 @compiled

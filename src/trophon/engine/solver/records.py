@@ -180,6 +180,7 @@ class Linear(Record):
     """Room for one Jacobian at a time. Rows and columns stand for the states that move."""
 
     pool: Pool
+    user: int  # the number of the work whose Jacobian is here, or -1
     jacobian: Grid[float]
     influence: Floats  # the sum of the sizes in each column
     own_slopes: Floats  # the diagonal
@@ -229,7 +230,7 @@ class Control(Record):
     method: int
     single: bool  # the precision of this step
     rejected: int  # steps in a row
-    is_assembled: bool  # the Jacobian is that at y
+    is_assembled: bool  # its last Jacobian is that at y
     has_jumped: bool  # a state that does not move, since the states were last put in a lane
     uncut_end: float  # of a step that was cut short at a removal, while its rest may still hold; else 0
     lost: bool  # a species, for good
@@ -278,6 +279,7 @@ class Seat(Record):
 class Work(Record):
     """A run in progress."""
 
+    number: int
     plan: Reference[Plan]
     linear: Reference[Linear]
     run: Reference[Run]

@@ -89,6 +89,7 @@ def _limit(e: Elimination, w: Work) -> None:
     """Tell a run what it would have learnt from its own Jacobian."""
     s, c, coupled = w.linear, w.control, 0
     empty(s.pool)
+    s.user = -1
     s.influence, s.own_slopes = take_floats(s.pool, w.moving), take_floats(s.pool, w.moving)
     for r in range(w.moving):
         i = w.seat.places[r]
@@ -96,4 +97,4 @@ def _limit(e: Elimination, w: Work) -> None:
         coupled += GAMMA * c.h * effect(s.influence[r], w.seat.frame.y[i]) > NEGLIGIBLE
     c.coupled = coupled
     limit_stiff_step(w)
-    c.is_assembled = False
+    c.is_assembled = False  # the step is not taken with it
