@@ -1,14 +1,17 @@
-"""What happens inside one long step: removals, dips and blooms. Right values are closed forms."""
+"""What happens inside one long step: removals, dips, blooms, humps and averages. Right values are closed forms."""
+
+from itertools import product
 
 import numpy as np
 import pytest
-from scipy.integrate import quad
+from scipy.integrate import quad, simpson
 from scipy.optimize import brentq
 from scipy.special import expit
 
+import trophon
 from trophon import FoodWeb, Model, simulate
 from trophon.models import solution_of
-from trophon.parts import TIME, WEB, Fraction, Parameter, Part, Preset
+from trophon.parts import TIME, WEB, Fraction, LinearGrowth, Parameter, Part, Preset, exp, log, maximum
 
 WAYS = [{"solver": "auto"}, {"solver": "stiff"}]
 
@@ -72,23 +75,25 @@ def test_a_removal_soon_after_a_fast_recovery_has_its_time(way, cull):
     assert run.final.extinction_time["dying"] == pytest.approx(np.log(1e12 / cull) / 10, rel=1e-6)
 
 
-class Cubic(Part):
-    """The log density rises until the time 1, in this unit, is lowest at 3.5, and rises again."""
+class Quadratic(Part):
+    """The log density is a cubic in time, which is counted in a unit of its own."""
 
-    unit = Parameter(per=WEB, default=2)
+    a, b, c = (Parameter(per=WEB, default=2) for _ in range(3))
+    unit = Parameter(per=WEB, default=1000)
 
     def equations(self, m):
-        m.per_capita_growth += (TIME / self.unit - 1) * (TIME / self.unit - 3.5) / self.unit
+        s = TIME / self.unit
+        m.per_capita_growth += (self.a + s * (self.b + s * self.c)) / self.unit
 
 
 @pytest.mark.parametrize("way", WAYS)
 def test_a_dip_between_two_rises_is_found(way):
-    log_density = np.polynomial.Polynomial.fromroots([1, 3.5]).integ()
-    right = brentq(lambda t: log_density(t) + 0.9, 1, 3.5)
+    right = brentq(np.polynomial.Polynomial([3.5, -4.5, 1]).integ() + 0.9, 1, 3.5)
     for unit in np.geomspace(10, 60, 12):
-        model = Model(Preset("cubic", [Cubic()]), FoodWeb(["a"], [], []), parameters={"unit": unit, "initial": 1})
+        parameters = {"a": 3.5, "b": -4.5, "c": 1, "unit": unit, "initial": 1}
+        model = Model(Preset("quadratic", [Quadratic()]), FoodWeb(["x"], [], []), parameters=parameters)
         run = simulate(model, t_end=5 * unit, extinction="remove", threshold=np.exp(-0.9), times=[], **way)
-        assert run.final.extinction_time["a"] == pytest.approx(right * unit, rel=1e-6)
+        assert run.final.extinction_time["x"] == pytest.approx(right * unit, rel=1e-6)
 
 
 class Bloom(Part):
@@ -124,3 +129,74 @@ def test_the_range_in_each_eighth_of_a_run_does_not_depend_on_where_steps_end(wa
     run = simulate(lotka_volterra(["slow", "fast"], {("slow", "fast"): 0.1}, parameters), t_end=2000, times=[], **way)
     borders = np.log(expit(0.002 * np.linspace(0, 2000, 9)))
     assert solution_of(run).envelope[:, :, 0] == pytest.approx(np.column_stack([borders[:-1], borders[1:]]), abs=1e-4)
+
+
+@pytest.mark.parametrize("way", [*WAYS, {"solver": "scipy"}])
+@pytest.mark.parametrize("rates", [(12.124, -270.684, 305.646), (-100, 400, -350), (-60, 250, -200)])
+def test_the_first_of_several_passages_through_the_threshold_counts(rates, way):
+    log_density = np.polynomial.Polynomial(rates).integ()
+    trough = min(root for root in log_density.deriv().roots() if log_density.deriv(2)(root) > 0)
+    floor = 0.97 * log_density(trough)
+    right = brentq(lambda s: log_density(s) - floor, 0, trough)
+    for unit in np.geomspace(200, 1200, 8):
+        parameters = dict(zip("abc", rates, strict=True)) | {"unit": unit, "initial": 1}
+        model = Model(Preset("quadratic", [Quadratic()]), FoodWeb(["x"], [], []), parameters=parameters)
+        run = simulate(model, t_end=unit, extinction="remove", threshold=np.exp(floor), times=[], **way)
+        assert run.final.extinction_time["x"] == pytest.approx(unit * right, rel=1e-5)
+
+
+HUMPS = {  # of two densities, and the integral over the logarithm of the first, while the second stays at 1
+    "parabola": (lambda a, b: maximum(0, (a - 0.2) * (1 - a)), 0.48 + 0.2 * np.log(0.2)),
+    "parabola in the logarithm": (lambda a, b: maximum(0, 1 - log(a) ** 2), 4 / 3),
+    "type IV": (lambda a, b: a / (1 + a + a * a), 2 * np.pi / 27**0.5),
+    "ricker": (lambda a, b: a * exp(-a), 1),
+    "simpson": (lambda a, b: 1 - (a * a + b * b) / (a + b) ** 2, 2),
+    "ratio of the very rare": (lambda a, b: maximum(0, 1 - (log(a / b) + 95) ** 2), 4 / 3),
+}
+
+
+@pytest.mark.parametrize("shape", HUMPS)
+def test_a_hump_in_a_density_that_grows_steadily_is_felt(shape):
+    class Hump(Part):
+        def equations(self, m):
+            m.per_capita_growth["c"] -= HUMPS[shape][0](m.density["a"], m.density["b"]) / 10
+
+    preset, web = Preset("hump", [LinearGrowth(), Hump()]), FoodWeb(["a", "b", "c"], [], [])
+    for rate, way in product([0.2, 0.23, 0.3], [*WAYS, {"precision": "fast"}]):
+        parameters = {"growth": [rate, 0, 0], "self_limitation": 0, "initial": [1e-70, 1, 1]}
+        run = simulate(Model(preset, web, parameters=parameters), t_end=1000, extinction="at_end", times=[], **way)
+        assert np.log(run.state[2]) == pytest.approx(-HUMPS[shape][1] / 10 / rate, rel=2e-3)
+
+
+@pytest.mark.parametrize("way", WAYS)
+@pytest.mark.parametrize(
+    ("rates", "start"),
+    [((11.4, -20, 1e-9), 0.04), ((200, 1e-9, 1e-9), 1e-110), ((-500, 1000, 1e-9), 1), ((0.01, -0.06, 0.06), 1)],
+    ids=["a hump", "a rise that stays rare", "a deep trough", "a ripple"],
+)
+def test_measures_over_a_window_that_few_steps_span(rates, start, way):
+    parameters = dict(zip("abc", rates, strict=True)) | {"initial": start}
+    study = {"model": Preset("quadratic", [Quadratic()]), "web": FoodWeb(["x"], [], []), "parameters": parameters}
+    study |= {
+        "measures": ["biomass", "cv", "amplitude"],
+        "run": {"t_end": 1000, "window": 1, "threshold": 1e-300} | way,
+    }
+    found = trophon.run(study, progress=False).runs.iloc[0]
+    path = start * np.exp(np.polynomial.Polynomial(rates).integ()(np.linspace(0, 1, 200_001)))
+    mean = simpson(path) / 200_000
+    assert found["biomass"] == pytest.approx(mean, rel=1e-4, abs=0)
+    assert found["cv"] == pytest.approx(np.sqrt(simpson((path / mean - 1) ** 2) / 200_000), rel=1e-3)
+    assert found["amplitude"] == pytest.approx(np.ptp(path), rel=0.01, abs=0)
+
+
+def test_a_trait_that_sweeps_to_fixation_is_averaged_rightly():
+    class Sweep(Part):
+        share = Fraction(per=WEB, initial=1e-100)
+
+        def equations(self, m):
+            m.change(self.share, relative=0.4)
+            m.report("spread", self.share * (1 - self.share))
+
+    study = {"model": Preset("sweep", [Sweep()]), "web": FoodWeb(["x"], [], []), "measures": ["spread"]}
+    found = trophon.run(study | {"run": {"t_end": 1000, "window": 1}}, progress=False).runs["spread"][0]
+    assert found == pytest.approx(1 / 400, rel=1e-3)

@@ -11,10 +11,11 @@ import numpy as np
 from trophon.engine.access import Form
 from trophon.engine.coordinates import ceilings, from_solver, to_solver
 from trophon.engine.eigenvalues import find_fastest_growing
-from trophon.engine.kernel import SINGLE_RANGE, Kernel
+from trophon.engine.kernel import Kernel
 from trophon.engine.machine.arena import Arena
 from trophon.engine.machine.vectors import WIDTH
 from trophon.engine.settings import STRETCHES, Request
+from trophon.engine.single import SINGLE_RANGE
 from trophon.engine.solutions import Solutions, parts
 from trophon.engine.solver import records
 from trophon.engine.solver.records import GONE, LINK, METHODS, MOST_DENSE, SPECIES, STIFF, WEB
@@ -60,8 +61,8 @@ class Batch:
         runs = self.arena.records(records.Run, len(requests))
         for name in ("rtol", "max_steps"):
             runs[name] = [getattr(request.settings, name) for request in requests]
-        runs[["t_end", "floor", "window", "watched_from", "t"]] = [
-            (r.t_last, r.floor, r.window_start, r.watched_from, r.t_start) for r in requests
+        runs[["t_end", "floor", "rarest", "window", "watched_from", "t"]] = [
+            (r.t_last, r.floor, r.settings.log_threshold, r.window_start, r.watched_from, r.t_start) for r in requests
         ]
         runs[["may_be_explicit", "may_be_stiff"]] = [
             (r.settings.solver != "stiff", r.settings.solver != "explicit") for r in requests

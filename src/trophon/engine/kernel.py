@@ -1,6 +1,5 @@
 """A system, compiled: its rates, the blocks of its Jacobian and its outputs, and where each keeps its values."""
 
-import math
 import threading
 from collections.abc import Sequence
 from functools import cached_property
@@ -18,6 +17,7 @@ from trophon.engine.machine.vectors import NARROW, WIDTH
 from trophon.engine.optimise import optimise, share_exponentials
 from trophon.engine.pruning import Pruning
 from trophon.engine.schedule import USED, Schedule
+from trophon.engine.single import suits_single_precision
 from trophon.engine.solver import plan, records
 from trophon.engine.supplies import Supplies
 from trophon.equations.bounds import proportional
@@ -26,11 +26,10 @@ from trophon.equations.domains import ENDS, LINK, SPECIES, WEB, Domain, Map
 from trophon.equations.evaluate import Program
 from trophon.equations.expression import Expr, walk
 from trophon.equations.leaves import DENSITY, Fraction, Positive, State
-from trophon.equations.system import EMPTY, Equation, NoiseTerm, System
+from trophon.equations.system import Equation, NoiseTerm, System
 
 # Rough processor cycles for a vector. They only steer the choice between the two methods.
 CYCLES = {"exp": 12, "logistic": 17, "div": 5, "pow": 40, "log": 80, "sum": 3, "sin": 15, "cos": 15}
-SINGLE_RANGE = 1e11  # a product of three constants within this factor of 1 is safe in single precision
 _LOCK = threading.Lock()
 
 
@@ -75,14 +74,7 @@ class Kernel:
 
     @cached_property
     def may_be_single(self) -> bool:
-        """Not with time, noise, a wave, a signed state, a pool, an inflow of individuals, or an extreme constant."""
-        if self.system.noises or self._facts["angles"]:
-            return False
-        for e in self.system.equations:
-            if type(e.state) is State or (isinstance(e.state, Positive) and not e.is_open.equals(0)):
-                return False
-        numbers = {abs(e.data) for e in self.system.nodes() if e.op == "constant"} - {0, EMPTY}
-        return all(1 / SINGLE_RANGE < number < SINGLE_RANGE or math.isnan(number) for number in numbers)
+        return not self._facts["angles"] and suits_single_precision(self.system)
 
     def plan(self, arena: Arena) -> np.ndarray:
         """This kernel as the solver reads it, but for its functions."""

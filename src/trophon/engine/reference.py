@@ -17,6 +17,7 @@ from trophon.equations.elementary import sin
 from trophon.equations.evaluate import Program
 
 SAMPLES = 4001  # of the window, for averages
+LOOKS = 16  # in each step, for a dip below the threshold
 EACH_STRETCH = 250  # samples, for the envelope
 Path = Callable[[float], np.ndarray]
 
@@ -114,11 +115,15 @@ class _Twin:
             y = path(t)
             return np.concatenate([self._gaps(y)[present], self._evaluate(self.switches, y, self.switches.roots)])
 
+        within = np.linspace(start, end, LOOKS + 1)[1:] if present.any() else ()
+        end = next((t for t in within if self._gaps(path(t))[present].min() < 0), end)
+        whole = end
         for i in np.flatnonzero(signs(start) * signs(end) < 0):
             if signs(start)[i] * signs(end)[i] < 0:
                 root = brentq(lambda t: signs(t)[i], start, end, xtol=1e-300, rtol=1e-15, disp=False)  # noqa: B023
                 end = min(end, root * (1 + 1e-14)) if i < present.sum() or root - start > 1e-10 * end else end
-        return end
+        # What changed sign twice in the whole step may have done so once in this part.
+        return self._first_sign_change(path, start, end) if end < whole * (1 - 1e-9) else end
 
     def _gaps(self, y: np.ndarray) -> np.ndarray:
         """How far each log density is above the floor."""

@@ -1,7 +1,7 @@
 """Finds, in the equations, the quantities that change sign where a rate may do something sudden."""
 
 from trophon.equations.calculus import differentiator
-from trophon.equations.domains import WEB
+from trophon.equations.domains import SPECIES, WEB
 from trophon.equations.elementary import cos, sin
 from trophon.equations.expression import Expr, expression, walk, where
 from trophon.equations.leaves import Fact, Fraction, Level, Parameter, Positive, Shares, State
@@ -33,8 +33,9 @@ def switches(rates: list[Expr]) -> list[Expr]:
             visit(rest[0], where(first, applies, 0), is_sharpened)
             visit(rest[1], where(first, 0, applies), is_sharpened)
             return
-        for position, arg in enumerate(rest if _is_clamp_of_a_sum(expr) else expr.args):
-            visit(arg, applies, is_sharpened or expr.op in SHARP or (expr.op == "div" and position == 1))
+        is_ramp = _is_clamp_of_a_sum(expr)
+        for position, arg in enumerate(rest if is_ramp else expr.args):
+            visit(arg, applies, is_sharpened or is_ramp or expr.op in SHARP or (expr.op == "div" and position == 1))
 
     for rate in rates:
         visit(rate, expression(1), False)
@@ -91,7 +92,9 @@ def _with(expr: Expr, part: Expr, value: float) -> Expr:
 
 
 def _is_clamp_of_a_sum(expr: Expr) -> bool:
-    """Such a ramp, as in diet choice, neither jumps nor peaks, and is met too often to be worth a stop."""
+    """On links, as in diet choice, such a ramp does not jump, and is met too often to be worth a stop."""
+    if expr.per in (WEB, SPECIES):
+        return False
     if expr.op != "where" or expr.args[0].op != "less" or set(expr.args[0].args) != set(expr.args[1:]):
         return False
     return not all(arg.dynamic for arg in expr.args) and any(e.op == "sum" and e.dynamic for e in walk([expr]))

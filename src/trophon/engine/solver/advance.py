@@ -5,7 +5,7 @@ import math
 from trophon.engine.machine.arithmetic import WIDTH, copy, larger, load, smaller, store, where
 from trophon.engine.machine.jit import compiled
 from trophon.engine.machine.views import call_back
-from trophon.engine.solver.course import may_bloom
+from trophon.engine.solver.course import may_bloom, room_in_strides
 from trophon.engine.solver.extinction import (
     crossing_tolerance,
     first_crossing,
@@ -190,7 +190,7 @@ def judge(w: Work) -> None:
         c.h, c.rejected = c.h * factor, c.rejected + 1
         return
     limit = explicit_growth(w, factor) if c.method == EXPLICIT else factor
-    room = room_in_angles(w)
+    room = smaller(room_in_angles(w), room_in_strides(w))
     if limit < smaller(factor, 0.7):
         c.h, c.rejected = c.h * limit, c.rejected + 1
     elif room < 1:

@@ -7,6 +7,7 @@ from trophon.engine.machine.jit import compiled
 from trophon.engine.solver.records import LARGEST, Frame, Work
 
 SEEN = 5.0  # a logarithm that peaks by no more than this within a step is near its peak at some stage
+LONGEST_STRIDE = 16.0  # of a logarithm in a step: further, every stage could miss a hump such as x / (1 + x^2)
 UNFELT = 100.0  # and one that stays this far from 0 has no effect
 
 
@@ -18,17 +19,29 @@ def cubic(start: Any, end: Any, first: Any, last: Any, share: float) -> Any:
 
 
 @compiled
-def largest_changes(frame: Frame) -> Any:
-    """In any rate over a step, for each lane. An open state's counts as its logarithm's would."""
-    largest = splat(0.0)
+def largest_changes(frame: Frame, floor: Any) -> tuple[Any, Any]:
+    """For each lane, over a step: that in any rate, and that in any logarithm or logit while it may be felt.
+
+    An open state's rate counts as its logarithm's would.
+    """
+    in_rates = in_states = splat(0.0)
+    lowest = larger(floor, -UNFELT)
     for i in range(0, frame.n, WIDTH):
+        start, end = load(frame.y, i), load(frame.y_next, i)
         change = size(load(frame.f_next, i) - load(frame.k[0], i))
+        stride = size(smaller(larger(end, lowest), UNFELT) - smaller(larger(start, lowest), UNFELT))
         if frame.has_open:
             ceiling = load(frame.ceiling, i)
-            scale = larger(larger(load(frame.y, i), load(frame.y_next, i)), 0.0 - ceiling)
-            change = where(ceiling, change / scale, change)
-        largest = larger(change, largest)
-    return largest
+            change = where(ceiling, change / larger(larger(start, end), 0.0 - ceiling), change)
+            stride = where(ceiling, 0.0, stride)
+        in_rates, in_states = larger(change, in_rates), larger(stride, in_states)
+    return in_rates, in_states
+
+
+@compiled
+def room_in_strides(w: Work) -> float:
+    """How many times as long the step could have been."""
+    return LONGEST_STRIDE / w.control.stride if 8 * w.control.stride > LONGEST_STRIDE else 8.0
 
 
 @compiled
@@ -66,6 +79,7 @@ def excesses(frame: Frame, h: Any, floor: Any) -> Any:
 
 
 @compiled
-def note_course(w: Work, change: float, excess: float) -> None:
+def note_course(w: Work, change: float, stride: float, excess: float) -> None:
     """From `largest_changes` and `excesses`."""
-    w.control.unrest, w.control.is_extreme = w.control.h * change, excess >= 0 or w.frame.has_open
+    c = w.control
+    c.unrest, c.stride, c.is_extreme = c.h * change, stride, excess >= 0 or w.frame.has_open

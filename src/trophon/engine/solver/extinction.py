@@ -140,11 +140,14 @@ def may_dip(w: Work) -> bool:
             start, end = log_density(frame.y[i], ceiling), log_density(frame.y_next[i], ceiling)
             fall = _per_capita(frame.k[0][i], frame.y[i], ceiling)
             rise = _per_capita(frame.f_next[i], frame.y_next[i], ceiling)
-            if turns:  # it stays above where its tangents meet
-                lowest = start + fall * smaller(h, larger(0.0, (end - h * rise - start) / (fall - rise)))
-            else:  # it may turn twice, as in `_blooms`
-                lowest = smaller(start + h * fall / 3, end - h * rise / 3)
-            if end >= floor and lowest < floor - w.run.rtol:
+            low = floor - w.run.rtol
+            if turns and end >= floor:  # do its tangents meet there?
+                meeting = smaller(h, larger(0.0, (end - h * rise - start) / (fall - rise)))
+                if start + meeting * fall < low:
+                    return True
+            # Its cubic crosses the floor no more often than the path from end to end through these two points.
+            early, late = start + h * fall / 3, end - h * rise / 3
+            if not ceiling and ((early < low and larger(late, end) >= floor) or (late < low and end >= floor)):
                 return True
     return False
 

@@ -57,6 +57,7 @@ class Run(Record):
     rtol: float
     max_steps: int
     floor: float  # the log density at which a species is removed
+    rarest: float  # and that below which it is no survivor
     window: float  # when averaging starts
     watched_from: float  # when the first stretch starts
     at_loss: int  # the address of what is told of each removal, and may set `outcome`; or 0
@@ -226,6 +227,7 @@ class Control(Record):
     squares: float  # of the explicit method's two estimates
     rough_squares: float
     unrest: float  # the largest change in a rate over the step, times its length
+    stride: float  # and the largest in a logarithm
     is_extreme: bool  # a density may have met the floor in it, or overflowed
     method: int
     single: bool  # the precision of this step
@@ -333,6 +335,7 @@ class Lanes(Record):
     floors: Floats
     factors: Floats
     changes: Floats
+    strides: Floats
     excesses: Floats
     has_passed: Floats
     multipliers: Floats  # the largest in its elimination

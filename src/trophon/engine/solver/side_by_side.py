@@ -45,7 +45,9 @@ def step_side_by_side(lanes: Lanes, works: View[Work]) -> None:
     rates_at_end(frame, method == SHORT)
     measure_errors(frame, load(lanes.rtols, 0), load(lanes.moving, 0), False)
     store(lanes.factors, 0, step_factor(method, load(frame.norms[0], 0)))
-    store(lanes.changes, 0, largest_changes(frame))
+    changes, strides = largest_changes(frame, load(lanes.floors, 0))
+    store(lanes.changes, 0, changes)
+    store(lanes.strides, 0, strides)
     store(lanes.excesses, 0, excesses(frame, h, load(lanes.floors, 0)))
     for lane in range(lanes.taken):
         w = works[lanes.seats[lane]]
@@ -55,7 +57,7 @@ def step_side_by_side(lanes: Lanes, works: View[Work]) -> None:
         else:
             w.control.error, w.control.factor = error_in_lane(w, frame, lane), lanes.factors[lane]
             w.seat.holds_step = True
-            note_course(w, lanes.changes[lane], lanes.excesses[lane])
+            note_course(w, lanes.changes[lane], lanes.strides[lane], lanes.excesses[lane])
 
 
 @compiled

@@ -91,7 +91,9 @@ def finish_step(w: Work) -> None:
     """One that was taken alone, and may pass."""
     frame, c = w.frame, w.control
     rates_at_end(frame, c.method == SHORT)
-    note_course(w, largest_lane(largest_changes(frame)), largest_lane(excesses(frame, splat(c.h), splat(w.run.floor))))
+    floor = splat(w.run.floor)
+    changes, strides = largest_changes(frame, floor)
+    note_course(w, largest_lane(changes), largest_lane(strides), largest_lane(excesses(frame, splat(c.h), floor)))
 
 
 @compiled

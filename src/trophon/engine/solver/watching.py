@@ -13,13 +13,14 @@ from trophon.engine.machine.records import Floats
 from trophon.engine.solver.course import cubic
 from trophon.engine.solver.extinction import log_density
 from trophon.engine.solver.frames import cell, fill_slots
-from trophon.engine.solver.records import GONE, SPECIES, WEB, Frame, Moments, Work
+from trophon.engine.solver.records import GONE, LARGEST, SPECIES, STIFF, WEB, Frame, Moments, Work
 from trophon.engine.solver.stepping import reach_within_step
 
 GAUSS = math.sqrt(0.15)  # the outer nodes of three-point Gauss-Legendre quadrature lie this far from the middle
-MOST_PIECES = 32  # of a step, in each of which no log density changes by much more than 1.5
+PIECE = 1.5  # the change in a logarithm within each piece of a step
+STEEPEST = 48.0  # of changes along a tangent: a steeper one soon levels off, as after an event
+COARSE = 8  # pieces of the window, at least
 FINE = 500  # pieces of the window, for outputs that can change suddenly while the states do not
-RARE = -30.0  # a log density too low to be worth the pieces
 
 
 @compiled
@@ -64,9 +65,11 @@ def record(w: Work, end: float) -> None:
 @compiled
 def _average(w: Work, end: float) -> None:
     run = w.run
-    start, pieces = larger(run.t, run.window), _pieces(w)
+    start, pieces = larger(run.t, run.window), _pieces(w, end - run.t)
     if w.plan.sudden_outputs:
         pieces = larger(pieces, int(FINE * (end - start) / (run.t_end - run.window)) + 1)
+    elif w.control.method != STIFF:  # its step can span a whole curve that is nearly a polynomial
+        pieces = larger(pieces, int(COARSE * (end - start) / (run.t_end - run.window)) + 1)
     length = (end - start) / pieces
     if run.observed == 0 or len(run.jumps) or run.noise_end:
         _observe(w, _state_at(w, start, end), 0.0)
@@ -78,13 +81,24 @@ def _average(w: Work, end: float) -> None:
 
 
 @compiled
-def _pieces(w: Work) -> int:
-    frame, change = w.frame, 0.0
-    for r in range(w.species):
+def _pieces(w: Work, h: float) -> int:
+    """A survivor's density is averaged to a share of itself, however small it is, and a trait to a share of 1."""
+    frame, pieces = w.frame, 0.0
+    for r in range(w.moving):
         i = w.places[r]
-        if not frame.ceiling[i] and larger(frame.y[i], frame.y_next[i]) > RARE:
-            change = larger(change, abs(frame.y_next[i] - frame.y[i]))
-    return int(smaller(1 + change / 1.5, MOST_PIECES))
+        start, end, first, last = frame.y[i], frame.y_next[i], h * frame.k[0][i], h * frame.f_next[i]
+        early, late = start + first / 3, end - last / 3
+        top = larger(larger(start, end), larger(early, late))
+        bottom = smaller(smaller(start, end), smaller(early, late))
+        if frame.ceiling[i] or (r < w.species and top < larger(w.run.rarest, -LARGEST)):
+            continue
+        own = larger(abs(end - start), smaller(larger(abs(first), abs(last)), STEEPEST)) / PIECE
+        if r >= w.species and own > pieces:  # the rule's error goes with the sixth power of a piece's length
+            own *= math.exp(-larger(larger(bottom, -top), 0.0) / 6) / 2
+        elif r < w.species and first * last < 0:  # a peak or a trough is then met to within 0.5%
+            own = larger(own, math.sqrt(4 * smaller(abs(last - first), STEEPEST)))
+        pieces = larger(own, pieces)
+    return int(smaller(1 + pieces, FINE))
 
 
 @compiled
