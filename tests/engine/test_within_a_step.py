@@ -200,3 +200,13 @@ def test_a_trait_that_sweeps_to_fixation_is_averaged_rightly():
     study = {"model": Preset("sweep", [Sweep()]), "web": FoodWeb(["x"], [], []), "measures": ["spread"]}
     found = trophon.run(study | {"run": {"t_end": 1000, "window": 1}}, progress=False).runs["spread"][0]
     assert found == pytest.approx(1 / 400, rel=1e-3)
+
+
+@pytest.mark.parametrize("extinction", ["remove", "at_end"])
+def test_a_change_that_is_over_in_an_instant_is_followed_to_its_end(extinction):
+    web, run = FoodWeb(["a", "b"], [], []), {"t_end": 2000, "extinction": extinction, "times": []}
+    blow = {"parameter": "growth[a]", "kind": "press", "start": 1000, "end": 1500, "size": -1e20}
+    assert simulate(Model("lotka_volterra", web, forcing={"blow": blow}), **run).state == pytest.approx([0, 1])
+    parameters, nudge = {"growth": 1e20, "self_limitation": 1e20}, {"at": 1000, "multiply": {"a": 1.001}}
+    model = Model("lotka_volterra", web, parameters=parameters, events={"nudge": nudge})
+    assert simulate(model, **run).state == pytest.approx([1, 1])

@@ -59,7 +59,14 @@ from trophon.engine.solver.stepping import (
     try_other_method,
     wants_company,
 )
-from trophon.engine.solver.switches import find_angles, is_cut_at_a_switch, is_excused, next_length, room_in_angles
+from trophon.engine.solver.switches import (
+    find_angles,
+    is_cut_at_a_switch,
+    is_excused,
+    is_instant,
+    next_length,
+    room_in_angles,
+)
 from trophon.engine.solver.watching import (
     keep_envelope,
     look_inside,
@@ -190,12 +197,12 @@ def judge(w: Work) -> None:
         c.h, c.rejected = c.h * factor, c.rejected + 1
         return
     limit = explicit_growth(w, factor) if c.method == EXPLICIT else factor
-    room = smaller(room_in_angles(w), room_in_strides(w))
+    room = math.inf if is_instant(w) else smaller(room_in_angles(w), room_in_strides(w))
     if limit < smaller(factor, 0.7):
         c.h, c.rejected = c.h * limit, c.rejected + 1
     elif room < 1:
         c.h *= 0.9 * room
-    elif (c.is_extreme and (may_dip(w) or may_bloom(w))) or ends_unstable(w):
+    elif (c.is_extreme and not is_instant(w) and (may_dip(w) or may_bloom(w))) or ends_unstable(w):
         c.h, c.rejected = c.h / 2, c.rejected + 1
     elif not is_cut_at_a_switch(w):
         following = next_length(w, c.h * smaller(limit, 0.95 * room))

@@ -14,7 +14,8 @@ RESTART = 1e-6  # of the step that was cut: what follows a switch may be over in
 CHATTER = 3  # steps. A switch that flips again this soon is left to error control, or the run would never get on
 NUDGE = 1e-4  # of a step, over which a switch's slope is taken
 MOST_RADIANS = 2.5  # of any sine or cosine in a step, which could otherwise meet every period at the same point
-STIFF_RADIANS = 0.5  # in a stiff step, which could otherwise pass over a season of instability
+SEASON = 0.5  # radians in a stiff step, which could otherwise pass over a spell of instability
+BRIEF = 200.0  # or it may span this many of the fastest decay times, in which little could grow
 
 
 @compiled
@@ -27,11 +28,20 @@ def find_angles(w: Work) -> None:
 
 @compiled
 def room_in_angles(w: Work) -> float:
-    """How many times as long the step could have been. An angle that jumps in an instant sets no limit."""
-    turn, most = 1e-9, STIFF_RADIANS if w.control.method == STIFF else MOST_RADIANS
+    """How many times as long the step could have been."""
+    c, turn = w.control, 1e-9
     for r in range(w.angles, len(w.places)):
         turn = larger(abs(w.frame.f_next[w.places[r]] - w.frame.k[0][w.places[r]]), turn)
-    return larger(most / turn, 1e-3) if w.control.h > 1e3 * INSTANT * w.run.t else 1e9
+    room = MOST_RADIANS / turn
+    if c.method == STIFF and w.angles < len(w.places):
+        room = smaller(larger(SEASON / turn, BRIEF / (c.h * c.fastest_decay)), room)
+    return larger(room, 1e-3)
+
+
+@compiled
+def is_instant(w: Work) -> bool:
+    """What jumps in so short a step is followed to its end, and sets no limit but that of its error."""
+    return w.control.h <= 1e3 * INSTANT * w.run.t
 
 
 @compiled
