@@ -88,7 +88,7 @@ def explicit_growth(w: Work, wanted: float) -> float:
     if c.quiet_steps < SETTLING:
         c.careful = False
         return wanted
-    if run.t < c.trusted_until:
+    if run.t < c.trusted_until and run.steps < c.trusted_steps:
         return smaller(wanted, EXPLICIT_RADIANS / (c.h * c.growing))
     noise = SINGLE_ROUNDING if c.single else ROUNDING
     room = math.inf if c.squares < noise * noise else RESOLVED * RESOLVED * c.rough_squares / c.squares
@@ -104,8 +104,7 @@ def explicit_growth(w: Work, wanted: float) -> float:
         c.trusted_until, c.careful = run.t + run.t_end / TESTS, False
         if c.growing:
             c.trusted_until = smaller(c.trusted_until, run.t + 100 / c.growing)
-        if _is_forced(w):
-            c.trusted_until = smaller(c.trusted_until, run.t + c.h * (SETTLING + 40 * _test_cycles(w) / c.cycles))
+        c.trusted_steps = run.steps + SETTLING + 40 * _test_cycles(w) / c.cycles if _is_forced(w) else math.inf
     # The ratio of the estimates grows as the square of the step.
     return smaller(larger(0.2, math.sqrt(math.sqrt(room))), smaller(wanted, 1.2))
 

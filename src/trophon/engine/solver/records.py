@@ -258,6 +258,7 @@ class Control(Record):
     quiet_steps: int
     careful: bool  # explicit steps are held short enough to follow a small oscillation
     trusted_until: float  # or need not be, since none grows
+    trusted_steps: float  # that ends sooner under a forcing, at this count
     growing: float  # the speed of a mode that grows, or 0
     was_hidden: bool  # that mode, behind a slower one that grows more
     followed_until: float  # whatever a test says
