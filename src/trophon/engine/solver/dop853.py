@@ -5,10 +5,10 @@ Hairer, Norsett & Wanner (1993), Solving Ordinary Differential Equations I, 2nd 
 
 from typing import Any
 
-from trophon.engine.machine.arithmetic import WIDTH, combinations, fma, larger, load, size, store, weighted_sum
+from trophon.engine.machine.arithmetic import WIDTH, combinations, fma, larger, load, size, weighted_sum
 from trophon.engine.machine.jit import compiled
 from trophon.engine.machine.records import Floats
-from trophon.engine.solver.frames import error_weight, rates
+from trophon.engine.solver.frames import end_step, stage_rates
 from trophon.engine.solver.records import Frame
 
 STAGES = 12
@@ -60,12 +60,9 @@ def explicit_step(frame: Frame, h: Any, slack: Any, out: Floats) -> None:
     k = frame.k
     for s in range(1, STAGES):
         _stage(s, frame.stage, frame.y, h, k, frame.n)
-        rates(frame, frame.stage, k[s])
+        stage_rates(frame, k[s])
     for i in range(0, frame.n, WIDTH):
         end, fifth, third = fma(h, _slope(k, i), load(frame.y, i)), _fifth(k, i), _third(k, i)
         if frame.has_signed:
             fifth = _with_floor(fifth, third, size(_slope(k, i)) + size(load(k[0], i)))
-        weight = h * error_weight(frame, i, end, slack)
-        store(out, i, end)
-        store(frame.error, i, fifth * weight)
-        store(frame.rough_error, i, third * weight)
+        end_step(frame, i, end, h * fifth, h * third, slack, out)

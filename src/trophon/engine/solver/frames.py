@@ -106,12 +106,12 @@ def make_room(frame: Frame, plan: Plan, pool: Pool) -> None:
         length += frame.tables[plan.results[r].domain].size
         if r == plan.states - 1:
             frame.n = length = padded(length)
-    frame.k, more = take_grid(pool, STAGES, length), take_grid(pool, 15, length)
+    frame.k, more = take_grid(pool, STAGES, length), take_grid(pool, 16, length)
     frame.active, frame.ceiling, frame.y, frame.stage = more[0], more[1], more[2], more[3]
     frame.y_next, frame.f_next, frame.side = more[4], more[5], more[6]
     frame.error, frame.rough_error, frame.calm_from = more[7], more[8], more[9]
     frame.y_kept, frame.f_kept, frame.powers = more[10], more[11], more[12]
-    frame.y_uncut, frame.f_uncut = more[13], more[14]
+    frame.y_uncut, frame.f_uncut, frame.overshoot = more[13], more[14], more[15]
     more = take_grid(pool, 3, frame.tables[SPECIES].size)
     frame.is_density, frame.lowest, frame.highest = more[0], more[1], more[2]
 
@@ -139,6 +139,36 @@ def error_weight(frame: Frame, i: int, y_next: Any, slack: Any) -> Any:
         own = where(larger(ceiling, 0.0), x * smaller(1.0 + size(rough_log(x)), 30.0), above - ceiling)
         scale = where(ceiling, fma(slack, size(y_next - y), own), scale)
     return 1.0 / scale
+
+
+@compiled
+def stage_rates(frame: Frame, out: Floats) -> None:
+    """Those at `stage`, with a note of how far it has taken open states beyond their bounds."""
+    rates(frame, frame.stage, out)
+    for i in range(0, frame.n if frame.has_open else 0, WIDTH):
+        store(frame.overshoot, i, _overshoot(frame, i, load(frame.stage, i)))
+
+
+@compiled
+def _overshoot(frame: Frame, i: int, y: Any) -> Any:
+    return larger(larger(0.0 - y, y - load(frame.ceiling, i)), load(frame.overshoot, i))
+
+
+@compiled
+def end_step(frame: Frame, i: int, end: Any, error: Any, rough_error: Any, slack: Any, out: Floats) -> None:
+    """Keep a vector of a step's end, and of its estimates of error over their scales.
+
+    A rate has a kink at an open state's bound, across which an estimate is now and then near 0 by chance. So the error
+    is at least as large as the way beyond the bound.
+    """
+    weight = error_weight(frame, i, end, slack)
+    if frame.has_open:
+        overshoot = where(larger(load(frame.ceiling, i), 0.0), _overshoot(frame, i, end), 0.0)
+        error = larger(overshoot, size(error))
+        store(frame.overshoot, i, splat(0.0))
+    store(out, i, end)
+    store(frame.error, i, error * weight)
+    store(frame.rough_error, i, rough_error * weight)
 
 
 @compiled

@@ -7,10 +7,10 @@ Hairer, Norsett & Wanner (1993), Solving Ordinary Differential Equations I, 2nd 
 
 from typing import Any
 
-from trophon.engine.machine.arithmetic import WIDTH, combinations, copy, load, splat, store, weighted_sum
+from trophon.engine.machine.arithmetic import WIDTH, combinations, copy, load, splat, weighted_sum
 from trophon.engine.machine.jit import compiled
 from trophon.engine.machine.records import Floats
-from trophon.engine.solver.frames import error_weight, rates
+from trophon.engine.solver.frames import end_step, rates, stage_rates
 from trophon.engine.solver.records import Frame
 
 STAGES = 4  # and the rates at the end, which are left in the next row of `k`
@@ -26,12 +26,9 @@ def short_step(frame: Frame, h: Any, slack: Any, out: Floats) -> None:
     """Step from `y` to `out`, each lane by its own `h`."""
     for s in range(1, STAGES + 1):
         _stage(s, frame.stage, frame.y, h, frame.k, frame.n)
-        rates(frame, frame.stage, frame.k[s])
+        stage_rates(frame, frame.k[s])
     for i in range(0, frame.n, WIDTH):
-        end = load(frame.stage, i)
-        store(out, i, end)
-        store(frame.error, i, h * _estimate(frame.k, i) * error_weight(frame, i, end, slack))
-        store(frame.rough_error, i, splat(0.0))
+        end_step(frame, i, load(frame.stage, i), h * _estimate(frame.k, i), splat(0.0), slack, out)
 
 
 @compiled

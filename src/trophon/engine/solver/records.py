@@ -168,6 +168,7 @@ class Frame(Record):
     f_kept: Floats
     y_uncut: Floats  # the end of a step that was cut short at a removal, and the rates there
     f_uncut: Floats
+    overshoot: Floats  # the furthest that the stages so far have gone beyond a bound
     error: Floats  # of a step, over the scale of each place
     rough_error: Floats  # a second estimate, of lower order
     norms: Grid[float]  # for each lane: the error over the tolerance, and the sums of the two estimates' squares
