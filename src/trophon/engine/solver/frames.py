@@ -36,6 +36,7 @@ INSTANT = 1e-13  # of the time: an error that amounts to so short a delay is as 
 ROUGHEST = 3e-5  # of tolerances for the rough estimate: in longer steps the finer one no longer shows the error
 FELT = 0.01  # of the tolerance: a state with less error is quiet. At most half of those averaged over are so
 MOST_HIDDEN = 64.0  # states, at most, over which the error of one is averaged
+FALL = 0.05  # an open state's error is relative to where a step ends, or to this share of where it starts
 ROUNDER = 2.0**28  # added and taken away, it leaves 24 binary places
 
 
@@ -134,7 +135,8 @@ def error_weight(frame: Frame, i: int, y_next: Any, slack: Any) -> Any:
     scale = 1.0 + size(y)
     if frame.has_open:
         ceiling = load(frame.ceiling, i)
-        above, below = larger(size(y), size(y_next)), larger(size(ceiling - y), size(ceiling - y_next))
+        above = larger(where(larger(ceiling, 0.0), FALL, 1.0) * size(y), size(y_next))
+        below = larger(FALL * size(ceiling - y), size(ceiling - y_next))
         x = smaller(above, below + load(frame.blur, 0)) + TINY
         own = where(larger(ceiling, 0.0), x * smaller(1.0 + size(rough_log(x)), 30.0), above - ceiling)
         scale = where(ceiling, fma(slack, size(y_next - y), own), scale)
