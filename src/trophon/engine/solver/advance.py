@@ -219,6 +219,7 @@ def judge(w: Work) -> None:
 
 @compiled
 def _finish_cut_step(w: Work) -> None:
+    """Go on to where a step ended before a removal cut it short, unless the removal is felt."""
     run, c = w.run, w.control
     while c.uncut_end > run.t and _goes_on(w):
         c.h, c.uncut_end = c.uncut_end - run.t, 0.0
