@@ -15,6 +15,7 @@ from scipy.integrate import solve_ivp
 from trophon import simulate
 
 QUICK = [structure * CASES + i for structure in range(12) for i in range(4)]
+QUICK += [763, 816]  # stiff steps bring a pool to rest at 0
 RELATIVE, ABSOLUTE = 1e-4, 1e-6  # the agreement that is asked for
 MOST_CALLS = 60_000
 FROM_0_TO_1 = ("fraction", "level", "defence", "acceptance")

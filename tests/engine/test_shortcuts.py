@@ -65,12 +65,14 @@ def test_a_population_returns_when_its_inflow_begins(start, extinction, solver):
     assert run.alive.all() and run.final["extinction_time"].isna().all()
 
 
-def test_a_population_with_an_inflow_is_not_lost_in_a_steep_decline():
+@pytest.mark.parametrize("solver", ["auto", "stiff"])
+def test_a_population_with_an_inflow_is_not_lost_in_a_steep_decline(solver):
     """Like patches cycle as one does alone, with troughs above 1e-20. A loose tolerance makes an overshoot likely."""
     parameters = {"carrying_capacity[s1]": {"uniform": [3, 6]}, "mortality[s2]": {"uniform": [0.08, 0.2]}}
     study = {"model": "rosenzweig_macarthur", "web": {"generator": "chain", "species": 2}, "parameters": parameters}
     study |= {"behaviours": ["dispersal"], "space": {"patches": 2}, "replicates": 500, "measures": ["survival"]}
-    runs = trophon.run(study | {"run": {"threshold": 1e-40, "rtol": 1e-4}}, workers=1, progress=False).runs
+    study["run"] = {"threshold": 1e-40, "rtol": 1e-4, "solver": solver}
+    runs = trophon.run(study, workers=1, progress=False).runs
     assert (runs["survival"] == 1).all()
 
 

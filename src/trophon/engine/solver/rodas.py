@@ -10,7 +10,7 @@ from trophon.engine.machine.arithmetic import WIDTH, combinations, copy, fma, lo
 from trophon.engine.machine.jit import compiled
 from trophon.engine.machine.records import Floats
 from trophon.engine.solver.elimination import factorise_side_by_side, solve_side_by_side
-from trophon.engine.solver.frames import end_step, error_norm, error_weight, rates, slack, stage_rates
+from trophon.engine.solver.frames import end_step, error_norm, error_weight, rates, slack
 from trophon.engine.solver.jacobian import assemble
 from trophon.engine.solver.linear import factorise, solve
 from trophon.engine.solver.records import STIFF, Elimination, Frame, Work
@@ -67,7 +67,7 @@ def _stages(solve: Callable[[Any, Floats], None]) -> Callable[[Any, Frame, Any, 
         solve(algebra, k[1])
         for s in range(1, STAGES):
             _stage(s, frame.stage, frame.y, splat(1.0), k, frame.n)
-            stage_rates(frame, k[s + 1])
+            rates(frame, frame.stage, k[s + 1])  # these stray far by design, so only the end's overshoot counts
             _carry(s, k[s + 1], k[s + 1], 1.0 / h, k, frame.n)
             solve(algebra, k[s + 1])
         for i in range(0, frame.n, WIDTH):
