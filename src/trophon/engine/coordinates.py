@@ -3,19 +3,23 @@
 Callers hold every positive state as its logarithm, and every fraction as its logit. Those keep a state off its bounds,
 which is right only for the elements that are not open (`equations/bounds.py`). The solvers hold the open ones as plain
 values, which stay at a bound for as long as their rate points outward.
+
+A plain value has few digits near 1, which is enough where an outflow keeps it away. An open fraction b with no flow
+at 1 can come back from any closeness, and is *stretched* to -log(1 - b).
 """
 
 import numpy as np
 
 from trophon.engine.switches import angles, switches
+from trophon.equations.bounds import complementary
 from trophon.equations.domains import SPECIES, WEB
 from trophon.equations.dynamics import Dynamics
-from trophon.equations.elementary import maximum, minimum
+from trophon.equations.elementary import exp, maximum, minimum
 from trophon.equations.expression import Expr, expression, where
 from trophon.equations.leaves import Fraction, Level, Positive, State
 from trophon.equations.system import ZERO, Equation, System
 
-NO_CEILING = 1e300
+NO_CEILING, STRETCHED = 1e300, 1e299  # the ceilings of an open state that is positive, and of one that is stretched
 
 
 class Coordinates:
@@ -28,27 +32,51 @@ class Coordinates:
         self.rates = [self._rate(equation) for equation in system.equations]
         terms = [term for e in system.equations for term in (e.relative, e.absolute)]
         in_rates, reported = switches(terms), switches([o for o in system.outputs.values() if o.per in (WEB, SPECIES)])
-        self.switches = list(map(self.read, dict.fromkeys(in_rates + reported)))
-        self.angles = list(map(self.read, angles([*terms, *system.outputs.values()], in_rates + reported)))
-        self.sudden_outputs = len(self.switches) > len(in_rates)
+        pressed = [e for e in system.equations if not e.is_open.equals(0) and e.may_be_pressed()]
+        self.switches = [*map(self.read, dict.fromkeys(in_rates + reported)), *map(self._release, pressed)]
+        watched = in_rates + reported + [e.absolute for e in pressed]
+        self.angles = list(map(self.read, angles([*terms, *system.outputs.values()], watched)))
+        self.sudden_outputs = not set(reported) <= set(in_rates)
         self.has_signed = any(type(e) is State for e in system.nodes())
-        self.switches_may_turn = self.has_signed or any(e.op == "less" and e.dynamic for e in system.nodes())
+        has_comparison = any(e.op == "less" and e.dynamic for e in system.nodes())
+        self.switches_may_turn = self.has_signed or has_comparison or bool(pressed)
 
     def _bounded(self, equation: Equation) -> Expr:
-        y = maximum(self._y[equation.state], 0)
-        return y if isinstance(equation.state, Positive) else minimum(y, 1)
+        y, ceiling = maximum(self._y[equation.state], 0), _ceiling(equation)
+        if ceiling == STRETCHED:
+            return where(y < 1e-5, y * (1 - y / 2), 1 - exp(-y))
+        return minimum(y, 1) if ceiling == 1 else y
+
+    def _free_rate(self, e: Equation) -> Expr:
+        """Of an open state's coordinate, if it had no bounds."""
+        if _ceiling(e) == STRETCHED:
+            return self.read(e.state * e.relative + complementary(e.absolute, e.state)[0])
+        return self.read(e.derivative)
 
     def _rate(self, equation: Equation) -> Expr:
-        y, plain = self._y[equation.state], self.read(equation.derivative)
+        y, plain = self._y[equation.state], self._free_rate(equation)
         plain = where(y > 0, plain, maximum(plain, 0))
-        if not isinstance(equation.state, Positive):
+        if _ceiling(equation) == 1:
             plain = where(y < 1, plain, minimum(plain, 0))
         closed = equation.relative if isinstance(equation.state, Positive | Fraction) else equation.derivative
         return where(_is_plain(equation), plain, self.read(closed))
 
+    def _release(self, equation: Equation) -> Expr:
+        """The switch at which a state that rests at a bound leaves it. No step's error shows a brief spell of that."""
+        y = self._y[equation.state]
+        is_free = (y > 0) * (y < 1 if _ceiling(equation) == 1 else 1)
+        return where(equation.is_open, where(is_free, 0, self._free_rate(equation)), 0)
+
 
 def _is_plain(equation: Equation) -> Expr:
     return expression(1) if isinstance(equation.state, Level) else equation.is_open
+
+
+def _ceiling(equation: Equation) -> float:
+    """Of its coordinate, where that is plain."""
+    if isinstance(equation.state, Fraction) and equation.is_closed_at_one:
+        return STRETCHED
+    return NO_CEILING if isinstance(equation.state, Positive) else 1
 
 
 def ceilings(dynamics: Dynamics, start: np.ndarray) -> np.ndarray:
@@ -59,7 +87,7 @@ def ceilings(dynamics: Dynamics, start: np.ndarray) -> np.ndarray:
         if type(equation.state) is State:
             found[entries] = -np.abs(start[entries]) * (np.abs(start[entries]) < 1)
         elif not equation.is_open.equals(0):
-            found[entries] = dynamics.open[entries] * (1 if isinstance(equation.state, Fraction) else NO_CEILING)
+            found[entries] = dynamics.open[entries] * _ceiling(equation)
     return found
 
 
@@ -67,11 +95,14 @@ def to_solver(y: np.ndarray, ceiling: np.ndarray) -> np.ndarray:
     """What is infinite is held out for good, and stays so."""
     with np.errstate(all="ignore"):
         plain = np.where(ceiling == 1, 1 / (1 + np.exp(-y)), np.exp(y))
+        plain = np.logaddexp(0, y, out=plain, where=ceiling == STRETCHED)
         return np.where((ceiling > 0) & np.isfinite(y), plain, np.where(np.abs(y) >= -ZERO, y * np.inf, y))
 
 
 def from_solver(y: np.ndarray, ceiling: np.ndarray) -> np.ndarray:
     with np.errstate(all="ignore"):
         x = np.clip(y, 0, ceiling)
-        coordinate = (np.log(x) - np.where(ceiling == 1, np.log1p(-x), 0)).clip(ZERO, -ZERO)
-        return np.where((ceiling > 0) & np.isfinite(y), coordinate, y)
+        coordinate = np.log(x) - np.where(ceiling == 1, np.log1p(-x), 0)
+        if (is_stretched := ceiling == STRETCHED).any():
+            coordinate = np.where(is_stretched, x + np.log(-np.expm1(-x)), coordinate)
+        return np.where((ceiling > 0) & np.isfinite(y), coordinate.clip(ZERO, -ZERO), y)

@@ -25,7 +25,7 @@ from trophon.equations.calculus import Block, jacobian_blocks
 from trophon.equations.domains import ENDS, LINK, SPECIES, WEB, Domain, Map
 from trophon.equations.evaluate import Program
 from trophon.equations.expression import Expr, walk
-from trophon.equations.leaves import DENSITY, Fraction, Positive, State
+from trophon.equations.leaves import DENSITY, Positive
 from trophon.equations.system import Equation, NoiseTerm, System
 
 # Rough processor cycles for a vector. They only steer the choice between the two methods.
@@ -140,8 +140,8 @@ class Kernel:
             slot = self.slots[b.over]["slopes", position]
             return row(b.target), row(b.source), number(b.over), slot, end(*b.into), end(*b.path), end(*b.path[1:])
 
-        states = [(number(e.state.per), end(e.state.within), *_nature(e)) for e in self.system.equations]
-        switches = [(number(per), -1, records.PLAIN, False) for _, per in rates.results[len(states) :]]
+        states = [(number(e.state.per), end(e.state.within), _is_held(e)) for e in self.system.equations]
+        switches = [(number(per), -1, False) for _, per in rates.results[len(states) :]]
         outputs = [(number(d), self.slots[d]["observe", i]) for i, d in enumerate(self._output_domains)]
         noises = [
             (self.states.index(n.state.name), self.slots[n.state.per]["amplitudes", i], form, crc32(n.name.encode()))
@@ -153,7 +153,7 @@ class Kernel:
             "noises": np.array(noises, plan.Noise.dtype),
             "domains": np.array(list(map(domain, self.domains)), plan.Domain.dtype),
             "results": np.array(states + switches, plan.Quantity.dtype),
-            "rows": np.array(states + [(number(e.per), -1, records.PLAIN, False) for e in sums], plan.Quantity.dtype),
+            "rows": np.array(states + [(number(e.per), -1, False) for e in sums], plan.Quantity.dtype),
             "blocks": np.array([block(b, position) for position, b in enumerate(blocks)], plan.Block.dtype),
             "outputs": np.array(outputs, plan.Output.dtype),
             "forget_links": np.array(list(map(self._pruning.link_rule, self.ends[LINK])), np.int64),
@@ -168,11 +168,9 @@ def _kick(noise: NoiseTerm) -> tuple[int, Expr]:
     return (records.PROPORTIONAL, per_capita) if rest.equals(0) else (records.BRANCHING, noise.amplitude)
 
 
-def _nature(e: Equation) -> tuple[int, bool]:
-    """A state's coordinate, and whether it is held. Densities never are, since each must be watched."""
-    kinds = (Positive, records.LOGARITHM), (Fraction, records.LOGIT), (State, records.PLAIN)
-    is_held = e.state is not DENSITY and e.relative.equals(0) and e.absolute.equals(0)
-    return next(coordinate for kind, coordinate in kinds if isinstance(e.state, kind)), is_held
+def _is_held(e: Equation) -> bool:
+    """Densities never are, since each must be watched."""
+    return e.state is not DENSITY and e.relative.equals(0) and e.absolute.equals(0)
 
 
 def _is_sum(target: Expr | int) -> TypeGuard[Expr]:

@@ -10,11 +10,11 @@ SINGLE_RANGE = 1e11  # a product of three constants within this factor of 1 is s
 
 
 def suits_single_precision(system: System) -> bool:
-    """Not with time, noise, a signed state, a pool, an inflow, an extreme constant, or an effect of the very rare."""
+    """Not with time, noise, a signed state, an inflow, an extreme constant, or an effect of the very rare."""
     if system.noises or _feels_the_rare(system):
         return False
     for e in system.equations:
-        if type(e.state) is State or (isinstance(e.state, Positive) and not e.is_open.equals(0)):
+        if type(e.state) is State or not e.is_open.equals(0):
             return False
     numbers = {abs(e.data) for e in system.nodes() if e.op == "constant"} - {0, EMPTY}
     return all(1 / SINGLE_RANGE < number < SINGLE_RANGE or math.isnan(number) for number in numbers)

@@ -5,10 +5,11 @@ from functools import cache, partial
 import numpy as np
 
 from trophon.equations.domains import LINK, SPECIES, Domain, whole
-from trophon.equations.expression import Expr, total, where
+from trophon.equations.expression import Expr, total, walk, where
 from trophon.equations.leaves import Fact
 from trophon.equations.patches import matched
 from trophon.equations.relations import Relation
+from trophon.equations.rewriting import rebuild
 from trophon.errors import InputError, suggest
 from trophon.inputs.labels import ends_of
 from trophon.webs import FoodWeb
@@ -49,3 +50,11 @@ def as_entry(expr: object) -> tuple[Expr, Expr] | None:
     if isinstance(expr, Expr) and expr.op == "sum" and (body := expr.args[0]).op == "where":
         return (body.args[1], body.args[0]) if isinstance(body.args[0], Chosen) else None
     return None
+
+
+def seen_by(entry: Expr, term: Expr) -> Expr:
+    """A term for kelp alone, with x in place of this x["kelp"]. That shows what is proportional to x."""
+    found, is_inside = {entry: entry.args[0].args[1]}, lambda expr: expr.op not in ("sum", "named")
+    for expr in walk([term], is_inside):
+        found.setdefault(expr, rebuild(expr, tuple(found[arg] for arg in expr.args)) if is_inside(expr) else expr)
+    return found[term]

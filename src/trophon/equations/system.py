@@ -6,11 +6,13 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from trophon.equations.bounds import inversely_proportional, may_be_nonzero, proportional
+from trophon.equations.bounds import complementary, inversely_proportional, may_be_nonzero, proportional, selective
+from trophon.equations.calculus import differentiator
 from trophon.equations.elementary import exp, otherwise
 from trophon.equations.expression import Expr, apply, expression, node, total, walk, where
-from trophon.equations.leaves import Fraction, Positive, Shares, State
+from trophon.equations.leaves import Fraction, Level, Positive, Shares, State
 from trophon.equations.presence import ZERO, is_not_zero, is_present
+from trophon.equations.ranges import range_of
 from trophon.equations.rewriting import rewriter, substitute
 
 # Keeps a species with no links from dividing by zero. It is far too small to change a sum of weights.
@@ -39,8 +41,42 @@ class Equation:
         """1 for each element that an inflow or an outflow can move off a bound, or onto one."""
         return may_be_nonzero(self.absolute) if isinstance(self.state, Positive | Fraction) else expression(0)
 
+    @cached_property
+    def is_closed_at_one(self) -> bool:
+        return complementary(self.absolute, self.state)[1].equals(0)
+
+    def may_be_pressed(self) -> bool:
+        """Whether its flows could hold it against a bound."""
+        if range_of(proportional(self.absolute, self.state)[1]).low < 0:
+            return True
+        return not isinstance(self.state, Positive) and range_of(complementary(self.absolute, self.state)[1]).high > 0
+
+    def safe(self) -> Equation:
+        """A level's error is a share of 1. Unless its flows keep it within its ends and never enlarge that error, it is
+        made a fraction, whose error is a share of its distance from them."""
+        if not isinstance(level := self.state, Level):
+            return self
+        flows = replace(self, relative=expression(0), absolute=self.derivative)
+        own_slope = differentiator()(flows.absolute).get((level, ()), expression(0))
+        if range_of(own_slope).high <= 0 and not flows.may_be_pressed():
+            return self
+        alike = {key: getattr(level, key) for key in ("per", "within", "name", "symbol", "meaning")}
+        return replace(flows, state=Fraction(**alike))
+
+    def better_kind(self) -> type[State] | None:
+        """That which would keep the state's digits, if it can come ever nearer to 0 or 1 and then return."""
+        kinds = {State: [(Fraction, selective), (Positive, proportional)], Positive: [(Fraction, selective)]}
+        for kind, split in kinds.get(type(self.state), []):
+            factor, rest = split(self.derivative, self.state)
+            if rest.equals(0) and factor.dynamic and range_of(factor).low < 0 < range_of(factor).high:
+                return kind
+        return None
+
     def separated(self) -> Equation:
-        """The same equation, in which all that is proportional to a positive state is `relative`, and no more."""
+        """The same equation, in which all that is proportional to the state's slope is `relative`, and no more."""
+        if isinstance(self.state, Fraction):
+            selection, flow = selective(self.absolute, self.state)
+            return replace(self, relative=self.relative + selection, absolute=flow)
         if not isinstance(self.state, Positive):
             return self
         more_flow, relative = inversely_proportional(self.relative, self.state)
@@ -82,6 +118,11 @@ class System:
             tuple((before(condition), message) for condition, message in self.refusals),
             tuple(replace(noise, amplitude=rewrite(noise.amplitude)) for noise in self.noises),
         )
+
+    def with_safe_levels(self) -> System:
+        equations = tuple(e.safe() for e in self.equations)
+        new = {e.state: own.state for e, own in zip(self.equations, equations, strict=True) if own is not e}
+        return replace(self, equations=equations).rewritten(rewriter(lambda expr: new.get(expr, expr))) if new else self
 
     def simplified(self) -> System:
         """Separate the equations, and leave out traits that start at 0 and stay, such as a share given to nobody."""

@@ -11,7 +11,7 @@ from typing import Any, Self
 
 from trophon.equations.calculus import fitness_gradient
 from trophon.equations.domains import CONSUMER, LINK, SPECIES, WEB
-from trophon.equations.entries import as_entry
+from trophon.equations.entries import as_entry, seen_by
 from trophon.equations.expression import Expr, Term, expression, named, total, walk, where
 from trophon.equations.leaves import DENSITY, Fraction, Level, Parameter, Positive, Shares, State
 from trophon.equations.refusals import UnknownAttribute
@@ -114,10 +114,10 @@ class Builder:
     def change(self, state: Expr, rate: Term = 0, *, relative: Term = 0) -> None:
         """Add `rate` to d state / dt. `relative` is per unit of a positive state, or per b (1 - b) of a fraction b."""
         if entry := as_entry(state):
-            state, here = entry
             if any(expression(term).per != WEB for term in (rate, relative)):
                 raise InputError('m.change is given one entry, so its rate must be one number, such as x["kelp"].')
-            rate, relative = where(here, rate, 0), where(here, relative, 0)
+            rate, relative = (where(entry[1], seen_by(state, expression(term)), 0) for term in (rate, relative))
+            state = entry[0]
         if not isinstance(state, State):
             raise InputError("m.change needs a state: m.density, or a State, Positive, Fraction or Shares of the part.")
         if not (isinstance(state, Positive | Fraction) or expression(relative).equals(0)):
@@ -292,7 +292,7 @@ class Builder:
         )
         traits = {state.name: state for state in self._changes if state.per in (WEB, SPECIES)}
         system = System(equations, traits | self._outputs, tuple(self._refusals), self._noise_terms())
-        return self._checked(system.rewritten(resolve))
+        return self._checked(system.rewritten(resolve)).with_safe_levels()
 
     def _checked(self, system: System) -> System:
         if any(state.data is None for state in system.states):
@@ -305,6 +305,13 @@ class Builder:
                 raise InputError(f"Two parts have a state named '{expr.name}'. Rename or drop one of them.")
         if any(expr.dynamic for expr in [*(e.initial for e in system.equations), *(c for c, _ in system.refusals)]):
             raise InputError("Starting values and refusals can depend on parameters, but not on states.")
+        for e in system.equations[1:]:
+            if (kind := e.better_kind()) and all(noise.state is not e.state for noise in system.noises):
+                warn(
+                    f"{e.state.name} can come ever nearer to {'0 or 1' if kind is Fraction else 0} and then return, "
+                    f"but a {type(e.state).__name__} loses its digits there. If it stays on one side, declare it a "
+                    f"{kind.__name__}."
+                )
         return system
 
 

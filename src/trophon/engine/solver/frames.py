@@ -119,7 +119,7 @@ def make_room(frame: Frame, plan: Plan, pool: Pool) -> None:
 
 @compiled
 def blur(run: Run) -> float:
-    return 1e-4 if run.single else larger(1e-8, 1e-15 / run.rtol)
+    return larger(1e-8, 1e-15 / run.rtol)
 
 
 @compiled

@@ -8,7 +8,7 @@ from trophon.engine.machine.views import call_back
 from trophon.engine.solver.extinction import log_density
 from trophon.engine.solver.frames import set_entry
 from trophon.engine.solver.noise import kick, next_kick
-from trophon.engine.solver.records import GONE, LOGARITHM, LOGIT, VISIT, Jump, Run, Work
+from trophon.engine.solver.records import GONE, VISIT, Jump, Run, Work
 
 
 @compiled
@@ -64,18 +64,13 @@ def take_jumps(w: Work) -> bool:
 
 @compiled
 def _jumped(w: Work, jump: Jump) -> float:
-    y, ceiling, state = w.run.state[jump.entry], w.run.ceiling[jump.entry], w.plan.states - 1
-    while w.entries[state] > jump.entry:
-        state -= 1
-    coordinate = w.plan.results[state].coordinate
-    if ceiling > 0:
-        return smaller(larger(jump.factor * larger(y, 0.0) + jump.addend, 0.0), ceiling)
-    if coordinate == LOGARITHM and jump.factor > 0 and not jump.addend:
+    """Of a density, or of a signal, which is a plain value."""
+    y = w.run.state[jump.entry]
+    if jump.entry >= len(w.run.extinction_time):
+        return jump.factor * y + jump.addend
+    if w.run.ceiling[jump.entry]:
+        return larger(jump.factor * larger(y, 0.0) + jump.addend, 0.0)
+    if jump.factor > 0 and not jump.addend:
         return y + math.log(jump.factor)  # with no digit lost, however rare it is
-    if coordinate == LOGARITHM:
-        x = jump.factor * math.exp(y) + jump.addend
-        return math.log(x) if x > 0 else GONE
-    if coordinate == LOGIT:
-        x = jump.factor / (1 + math.exp(-y)) + jump.addend
-        return GONE if x <= 0 else -GONE if x >= 1 else math.log(x / (1 - x))
-    return jump.factor * y + jump.addend
+    x = jump.factor * math.exp(y) + jump.addend
+    return math.log(x) if x > 0 else GONE

@@ -16,7 +16,6 @@ class Quantity(Record):
 
     domain: int
     within: int  # for a state of links, the end whose trait it is
-    coordinate: int
     is_held: bool  # its rate is 0, so only a jump can change it
 
 

@@ -10,7 +10,6 @@ from trophon.engine.solver.plan import Plan
 WEB, SPECIES, LINK = range(3)  # domains. From LINK on, each element has two ends in an earlier domain
 OWNER, OTHER = range(2)  # the ends. Elements are grouped by their owner
 NEVER, AT_ONCE = -2, -1  # when a link may be forgotten; or else once the state with this number has faded
-PLAIN, LOGARITHM, LOGIT = range(3)  # a state's coordinate, where it is not open
 ADDITIVE, PROPORTIONAL, BRANCHING = range(3)  # a noise's amplitude is taken as fixed, or to go with X, or with its root
 USED = 0  # the slot that is 1 where a place holds something. The constants' slots follow
 BUNDLE = 4  # sums, or parts of one, that are added up at once
@@ -44,7 +43,7 @@ class Moments(Record):
 
 
 class Jump(Record):
-    """At `time`, the value of an entry of the state becomes factor x value + addend."""
+    """At `time`, the value of a density or a signal becomes factor x value + addend."""
 
     time: float
     entry: int
