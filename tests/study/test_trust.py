@@ -204,7 +204,8 @@ def test_check_finds_a_loose_tolerance():
     study = {"model": PLAIN, "web": PAIR, "parameters": parameters, "measures": ["biomass"]}
     found = trophon.check(trophon.run(study | {"run": {"rtol": 1e-2, "window": 1e-6, "t_end": 20000}}))
     assert found.moved.query("repeat == 'tighter' and clear")["measure"].tolist() == ["biomass"]
-    assert "Lower run.rtol" in str(found)
+    assert "Lower run.rtol" in str(found) and "Raise run.t_end" not in str(found)
+    assert found.moved.query("repeat == 'longer'")["clear"].all() and "own tolerance" in str(found)
 
 
 def test_check_hides_no_failure():

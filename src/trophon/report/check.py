@@ -79,6 +79,8 @@ def _verdict(results: Results, found: Comparison, repeat: str) -> Iterator[str]:
     yield from (f"  {line}" for line in shift_lines(results, shifts))
     if repeat == "tighter" and "fast" in manifest_of(results):
         yield "These repeats are in full precision." + ' Leave out run.precision = "fast".' * is_clear
+    elif is_clear and repeat == "longer" and any(shift.clear and shift.repeat == "tighter" for shift in found.shifts):
+        yield "These repeats have the study's own tolerance, which may be the cause. Settle that, and check again."
     elif is_clear:
         yield _ADVICE[repeat]
     if repeat == "longer" and found.unsettled:
