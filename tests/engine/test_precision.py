@@ -11,7 +11,7 @@ from trophon.study.spec import Study
 ALONE = FoodWeb(["plant"], [], [])
 
 
-@pytest.mark.parametrize("preset", ["bioenergetic", "mougi2022", "berec2010"])
+@pytest.mark.parametrize("preset", ["bioenergetic", "kondoh2003", "berec2010"])
 def test_single_precision_gives_the_same_run_to_its_own_digits(preset):
     model = Model(preset, generate_web("niche", species=14, connectance=0.15, reject_unrooted=True, seed=3))
     fast, full = (simulate(model, t_end=10, rtol=1e-5, precision=p, times=[]).state for p in ("fast", "full"))
@@ -29,7 +29,12 @@ class Clock(Part):
 
 @pytest.mark.parametrize(
     ("behaviours", "parameters", "rtol"),
-    [([Clock], {}, 1e-3), ([], {"carrying_capacity": 1e-45, "initial": 1e-46}, 1e-3), ([], {}, 1e-8)],
+    [
+        ([Clock], {}, 1e-3),
+        (["activity_modes"], {}, 1e-3),
+        ([], {"carrying_capacity": 1e-45, "initial": 1e-46}, 1e-3),
+        ([], {}, 1e-8),
+    ],
 )
 def test_what_needs_double_precision_keeps_it(behaviours, parameters, rtol):
     model = Model("rosenzweig_macarthur", ALONE, behaviours=behaviours, parameters=parameters)

@@ -62,7 +62,7 @@ def _crests(expr: Expr) -> list[Expr]:
     waves = [e for e in walk([base], lambda e: e.op != "sum") if e.op in WAVES and e.dynamic]
     if expr.op == "pow":
         is_steep = abs(expr.args[1]) > STEEP if expr.args[1].per == WEB else 1
-        if not waves and any(type(e) is State for e in walk([base], lambda e: e.op != "sum")):
+        if not waves and _reads_signed_state(base):
             turns = (is_steep * slope for (e, _), slope in differentiator()(base).items() if type(e) is State)
             return [switch for switch in turns if switch.dynamic]
     elif len(waves) == 1 and not (high := _with(base, waves[0], 1)).dynamic:
@@ -78,10 +78,14 @@ def _midpoints(power: Expr, rest: Expr) -> list[Expr]:
     """Where a steep Hill function of time, such as 1 / (1 + (t / 20)^50), is half way."""
     if power.op != "pow" or rest.dynamic or (exponent := power.args[1]).dynamic or exponent.per != WEB:
         return []
-    if not any(type(e) is State for e in walk([power], lambda e: e.op != "sum")):
+    if not _reads_signed_state(power):
         return []
     switch = where(abs(exponent) > STEEP, power.args[0] - abs(rest) ** (1 / exponent), 0)
     return [switch] * switch.dynamic
+
+
+def _reads_signed_state(expr: Expr) -> bool:
+    return any(type(e) is State for e in walk([expr], lambda e: e.op != "sum"))
 
 
 def _with(expr: Expr, part: Expr, value: float) -> Expr:
@@ -128,7 +132,7 @@ class _Signs:
         return [expr] * (not all(isinstance(state, Fraction | Level | Shares) for state in states))
 
     def _is_signed(self, expr: Expr) -> bool:
-        """Whether it may be negative."""
+        """Whether it may be negative, or come near 0 as a difference does. `range_of` would rule out the second."""
         if isinstance(expr, State):
             return not isinstance(expr, Positive | Fraction | Level)
         if isinstance(expr, Parameter):

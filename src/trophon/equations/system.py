@@ -68,7 +68,8 @@ class Equation:
         kinds = {State: [(Fraction, selective), (Positive, proportional)], Positive: [(Fraction, selective)]}
         for kind, split in kinds.get(type(self.state), []):
             factor, rest = split(self.derivative, self.state)
-            if rest.equals(0) and factor.dynamic and range_of(factor).low < 0 < range_of(factor).high:
+            low, high = range_of(factor)
+            if rest.equals(0) and factor.dynamic and low < 0 < high and range_of(self.initial).high > 0:
                 return kind
         return None
 

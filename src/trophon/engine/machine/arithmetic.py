@@ -94,11 +94,6 @@ def size(_: Any, x: Any) -> Any:
 
 @intrinsic
 def root(_: Any, x: Any) -> Any:
-    """Of a number or a vector."""
-    if x != vector:
-        return types.float64(types.float64), lambda context, builder, _, args: builder.call(
-            builder.module.declare_intrinsic("llvm.sqrt", [DOUBLE]), args
-        )
     return _lanewise(lambda builder, x: Vectors(builder).intrinsic("sqrt", x), x)
 
 

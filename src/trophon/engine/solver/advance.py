@@ -5,7 +5,7 @@ import math
 from trophon.engine.machine.arithmetic import WIDTH, copy, larger, load, smaller, store, where
 from trophon.engine.machine.jit import compiled
 from trophon.engine.machine.views import call_back
-from trophon.engine.solver.course import may_bloom, room_in_strides
+from trophon.engine.solver.course import room_in_strides
 from trophon.engine.solver.extinction import (
     crossing_tolerance,
     first_crossing,
@@ -18,10 +18,11 @@ from trophon.engine.solver.extinction import (
 )
 from trophon.engine.solver.frames import choose_precision, leave_seat, rates
 from trophon.engine.solver.instability import (
+    doubt,
     doubt_after_jump,
-    doubt_after_removal,
     ends_unstable,
     explicit_growth,
+    feels_removals,
     forget_stability,
     limit_stiff_step,
     needs_digits,
@@ -202,7 +203,7 @@ def judge(w: Work) -> None:
         c.h, c.rejected = c.h * limit, c.rejected + 1
     elif room < 1:
         c.h *= 0.9 * room
-    elif (c.is_extreme and not is_instant(w) and (may_dip(w) or may_bloom(w))) or ends_unstable(w):
+    elif (not is_instant(w) and (c.may_bloom or (c.is_extreme and may_dip(w)))) or ends_unstable(w):
         c.h, c.rejected = c.h / 2, c.rejected + 1
     elif not is_cut_at_a_switch(w):
         following = next_length(w, c.h * smaller(limit, 0.95 * room))
@@ -277,7 +278,9 @@ def _accept(w: Work) -> bool:
     may_shrink = _may_shrink(w)
     if crossed or may_shrink:
         snapshot(w, frame.y, run.state)
-    is_felt = crossed and doubt_after_removal(w)
+    is_felt = crossed and feels_removals(run)
+    if is_felt:
+        doubt(w, True, False)
     if crossed:
         copy(frame.f_kept, frame.k[0])
         remove_below(w, run.floor + 2 * crossing_tolerance(w))

@@ -5,7 +5,7 @@ import math
 from trophon.engine.machine.arithmetic import WIDTH, copy, larger, load, smaller, splat, store, where
 from trophon.engine.machine.jit import compiled
 from trophon.engine.machine.records import Floats
-from trophon.engine.solver.course import cubic
+from trophon.engine.solver.course import cubic, inner_points
 from trophon.engine.solver.frames import FELT, along_tangent, error_norm, error_weight, rates
 from trophon.engine.solver.records import GONE, Work
 from trophon.engine.solver.rodas import interpolate, may_interpolate
@@ -146,7 +146,7 @@ def may_dip(w: Work) -> bool:
                 if start + meeting * fall < low:
                     return True
             # Its cubic crosses the floor no more often than the path from end to end through these two points.
-            early, late = start + h * fall / 3, end - h * rise / 3
+            early, late = inner_points(start, end, h * fall, h * rise)
             if not ceiling and ((early < low and larger(late, end) >= floor) or (late < low and end >= floor)):
                 return True
     return False

@@ -101,7 +101,8 @@ def make_room(frame: Frame, plan: Plan, pool: Pool) -> None:
         table.values = take_floats(pool, (table.size + frame.width) * table.slots)
         table.singles = take_floats(pool, len(table.values) // 2 if plan.single_rates else 0)
     frame.starts, frame.has_open, frame.has_signed = take_ints(pool, len(plan.results), 0), False, plan.has_signed
-    frame.blur, frame.norms, length = take_floats(pool, WIDTH), take_grid(pool, 3, WIDTH), 0
+    frame.norms, frame.course = take_grid(pool, 3, WIDTH), take_grid(pool, 4, WIDTH)
+    frame.blur, length = take_floats(pool, WIDTH), 0
     for r in range(len(plan.results)):
         frame.starts[r] = length
         length += frame.tables[plan.results[r].domain].size

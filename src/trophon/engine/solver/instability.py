@@ -10,7 +10,7 @@ from trophon.engine.machine.arithmetic import larger, smaller
 from trophon.engine.machine.jit import compiled
 from trophon.engine.solver.frames import leave_seat
 from trophon.engine.solver.jacobian import assemble
-from trophon.engine.solver.records import MOST_DENSE, REACH, STIFF, Work
+from trophon.engine.solver.records import MOST_DENSE, REACH, STIFF, Run, Work
 from trophon.engine.solver.spectrum import SPARSE_STEPS, exact_growing_speed, probe_stability, squaring_cycles
 
 # The explicit method. Its two error estimates are in the ratio RESOLVED when a step spans 2 radians of the mode that
@@ -29,6 +29,7 @@ TESTS = 8  # in a run, that are made whatever they cost
 LONG_STRETCHES = 100  # between jumps, that would fit into the rest of a run
 FREE_CYCLES, TEST_SHARE = 5e4, 0.04  # further tests may use these, and this share of the stiff steps' time
 FORCED_CYCLES, FORCED_SHARE = 5e6, 0.5  # or these, where a forcing can change stability however still the web is
+NO_MARGIN = -1.0  # any Jacobian has changed by more than this
 FELT_REMOVAL = 100  # tolerances: above this threshold, a removal may change stability at once, as an event may
 
 
@@ -43,34 +44,30 @@ def forget_stability(w: Work) -> None:
     c = w.control
     c.is_held_back, c.quiet_steps, c.was_hidden, c.followed_until = False, SETTLING, False, 0.0
     c.careful, c.growing, c.reach, c.credit = False, 0.0, math.inf, FORCED_CYCLES if _is_forced(w) else FREE_CYCLES
-    _doubt(w, True, True)
+    doubt(w, True, True)
 
 
 @compiled
-def _doubt(w: Work, at_any_cost: bool, however_alike: bool) -> None:
+def doubt(w: Work, at_any_cost: bool, however_alike: bool) -> None:
     """Have the next long step tested: whatever that costs, and however like the last one its Jacobian looks."""
     c = w.control
     c.trusted_until = 0.0
     if at_any_cost:
         c.next_test = 0.0
     if however_alike:
-        c.margin = -1.0
+        c.margin = NO_MARGIN
 
 
 @compiled
 def doubt_after_jump(w: Work, has_event: bool, has_new_states: bool) -> None:
     """Frequent jumps that leave the densities alone would cost too many tests."""
     is_long = (w.control.stop - w.run.t) * LONG_STRETCHES > w.run.t_end - w.run.t
-    _doubt(w, is_long or has_event, is_long or has_new_states)
+    doubt(w, is_long or has_event, is_long or has_new_states)
 
 
 @compiled
-def doubt_after_removal(w: Work) -> bool:
-    """Returns whether there is cause to."""
-    is_felt = w.run.floor > math.log(FELT_REMOVAL * w.run.rtol)
-    if is_felt:
-        _doubt(w, True, False)
-    return is_felt
+def feels_removals(run: Run) -> bool:
+    return run.floor > math.log(FELT_REMOVAL * run.rtol)
 
 
 @compiled
@@ -151,7 +148,7 @@ def ends_unstable(w: Work) -> bool:
     if c.h * c.growing <= 2 * STIFF_RADIANS:
         return False
     c.growing = growing
-    _doubt(w, False, True)
+    doubt(w, False, True)
     return True
 
 
@@ -159,7 +156,7 @@ def ends_unstable(w: Work) -> bool:
 def _needs_test(w: Work, h: float) -> bool:
     c = w.control
     if h > c.reach:
-        _doubt(w, True, True)
+        doubt(w, True, True)
     return _is_long(w, h) and _has_changed(w)
 
 
@@ -178,7 +175,7 @@ def _has_changed(w: Work) -> bool:
     for r in range(w.moving):
         entry = w.origins[r]
         if larger(abs(s.influence[r] - influence[entry]), abs(s.own_slopes[r] - diagonal[entry])) > w.control.margin:
-            w.control.margin = -1.0  # the species that shows it may be removed before there is a test
+            w.control.margin = NO_MARGIN  # the species that shows it may be removed before there is a test
             return True
     return False
 
@@ -213,4 +210,4 @@ def _test(w: Work, h: float) -> None:
     if growing > c.growing / 2 or run.t >= c.followed_until:
         c.growing, c.followed_until = growing, run.t + (HOLD / growing if growing else 0.0)
     else:
-        c.margin = -1.0
+        c.margin = NO_MARGIN

@@ -55,10 +55,9 @@ def lay_out_lanes(lanes: Lanes, works: View[Work]) -> None:
             table.others[group] = cell(target, WIDTH * ends[OTHER], 0)
         for owner in range(1, len(table.row_ends)):
             table.row_ends[owner] = larger(table.row_ends[owner], table.row_ends[owner - 1])
-    more = take_grid(pool, 11, WIDTH)
+    more = take_grid(pool, 7, WIDTH)
     lanes.rtols, lanes.moving, lanes.floors, lanes.steps, lanes.slacks = more[0], more[1], more[2], more[3], more[4]
-    lanes.multipliers, lanes.changes, lanes.excesses, lanes.has_passed = more[5], more[6], more[7], more[8]
-    lanes.factors, lanes.strides = more[9], more[10]
+    lanes.multipliers, lanes.has_passed = more[5], more[6]
     lanes.frame.is_density = part(lanes.frame.active, 0, len(lanes.frame.is_density))
     open_envelope(lanes.frame)
     for lane in range(lanes.taken):

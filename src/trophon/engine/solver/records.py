@@ -171,6 +171,7 @@ class Frame(Record):
     error: Floats  # of a step, over the scale of each place
     rough_error: Floats  # a second estimate, of lower order
     norms: Grid[float]  # for each lane: the error over the tolerance, and the sums of the two estimates' squares
+    course: Grid[float]  # for each lane: the measures of a step in `course.py`
     calm_from: Floats  # for each switch, the count of accepted steps from which a flip is no longer chatter
     is_density: Floats  # 1 in the places of those that can change
     lowest: Floats  # their coordinates, since the run's own ranges were last brought up to date
@@ -220,15 +221,16 @@ class Control(Record):
 
     h: float
     stop: float  # the time that no step may pass
-    unstable: float  # the length of an explicit step that was beyond the method's stability, or infinity
     wanted: float  # what h was, before it was cut to end there
+    unstable: float  # the length of an explicit step that was beyond the method's stability, or infinity
     error: float  # over the tolerance
     factor: float  # on the length of the step, as that error asks for
     squares: float  # of the explicit method's two estimates
     rough_squares: float
     unrest: float  # the largest change in a rate over the step, times its length
     stride: float  # and the largest in a logarithm
-    is_extreme: bool  # a density may have met the floor in it, or overflowed
+    is_extreme: bool  # a density may have met the floor in it, or overflowed; or some state is open
+    may_bloom: bool
     method: int
     single: bool  # the precision of this step
     rejected: int  # steps in a row
@@ -334,10 +336,6 @@ class Lanes(Record):
     steps: Floats  # the length of each lane's
     slacks: Floats
     floors: Floats
-    factors: Floats
-    changes: Floats
-    strides: Floats
-    excesses: Floats
     has_passed: Floats
     multipliers: Floats  # the largest in its elimination
     load: int  # the address of what compiles a method's functions, and puts their addresses in the two fields below

@@ -4,7 +4,7 @@ from trophon.engine.machine.arithmetic import WIDTH, load, smaller, store, where
 from trophon.engine.machine.jit import compiled
 from trophon.engine.machine.pools import empty, take_floats
 from trophon.engine.machine.records import View
-from trophon.engine.solver.course import excesses, largest_changes, note_course
+from trophon.engine.solver.course import note_course, survey
 from trophon.engine.solver.dop853 import explicit_step
 from trophon.engine.solver.elimination import assemble_side_by_side
 from trophon.engine.solver.frames import error_in_lane, fill_slots, measure_errors, slack
@@ -14,7 +14,7 @@ from trophon.engine.solver.lanes import put_states
 from trophon.engine.solver.linear import effect
 from trophon.engine.solver.records import EXPLICIT, SHORT, SMALLEST_PIVOT, STIFF, Elimination, Lanes, Work
 from trophon.engine.solver.rodas import GAMMA, NEGLIGIBLE, stiff_step_side_by_side
-from trophon.engine.solver.stepping import step_alone, step_factor
+from trophon.engine.solver.stepping import note_error, step_alone
 from trophon.engine.solver.watching import next_look, widen
 
 
@@ -44,20 +44,16 @@ def step_side_by_side(lanes: Lanes, works: View[Work]) -> None:
         store(lanes.multipliers, 0, stiff_step_side_by_side(e, frame, h, slacks))
     rates_at_end(frame, method == SHORT)
     measure_errors(frame, load(lanes.rtols, 0), load(lanes.moving, 0), False)
-    store(lanes.factors, 0, step_factor(method, load(frame.norms[0], 0)))
-    changes, strides = largest_changes(frame, load(lanes.floors, 0))
-    store(lanes.changes, 0, changes)
-    store(lanes.strides, 0, strides)
-    store(lanes.excesses, 0, excesses(frame, h, load(lanes.floors, 0)))
+    survey(frame, h, load(lanes.floors, 0), False)
     for lane in range(lanes.taken):
         w = works[lanes.seats[lane]]
         if method == STIFF and lanes.multipliers[lane] * SMALLEST_PIVOT > 1:
             step_alone(w)
             w.control.is_assembled = False
         else:
-            w.control.error, w.control.factor = error_in_lane(w, frame, lane), lanes.factors[lane]
+            note_error(w, error_in_lane(w, frame, lane))
+            note_course(w, frame, lane)
             w.seat.holds_step = True
-            note_course(w, lanes.changes[lane], lanes.strides[lane], lanes.excesses[lane])
 
 
 @compiled

@@ -43,10 +43,7 @@ def probe_stability(w: Work, h: float, horizon: float) -> tuple[float, float]:
         for j in range(first, smaller(first + PANEL, m)):
             clear(units[j - first])
             units[j - first][s.columns[j]], weights[j] = 2 / delta, 1.0
-        earliest = 0  # panels before the first whose pivots meet a unit would add nothing
-        while not first <= s.order[s.rows[earliest]] < first + PANEL:
-            earliest += 1
-        for panel in range(earliest & -PANEL, m, PANEL):
+        for panel in range(0, m, PANEL):
             apply_to_four(s, panel, units, 0)
         for j in range(first, smaller(first + PANEL, m)):
             for i in range(m):

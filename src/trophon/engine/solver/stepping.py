@@ -5,13 +5,12 @@ one, and takes over if its error allows. Costs come from counts, never from a cl
 """
 
 import math
-from typing import Any
 
-from trophon.engine.machine.arithmetic import copy, larger, largest_lane, root, smaller, splat
+from trophon.engine.machine.arithmetic import copy, larger, smaller, splat
 from trophon.engine.machine.jit import compiled
 from trophon.engine.machine.records import Floats
 from trophon.engine.solver import dop853, kutta, rodas
-from trophon.engine.solver.course import excesses, largest_changes, note_course
+from trophon.engine.solver.course import note_course, survey
 from trophon.engine.solver.dop853 import explicit_step
 from trophon.engine.solver.frames import choose_precision, error_norm, leave_seat, rates, slack
 from trophon.engine.solver.instability import may_turn_stiff
@@ -91,9 +90,8 @@ def finish_step(w: Work) -> None:
     """One that was taken alone, and may pass."""
     frame, c = w.frame, w.control
     rates_at_end(frame, c.method == SHORT)
-    floor = splat(w.run.floor)
-    changes, strides = largest_changes(frame, floor)
-    note_course(w, largest_lane(changes), largest_lane(strides), largest_lane(excesses(frame, splat(c.h), floor)))
+    survey(frame, splat(c.h), splat(w.run.floor), True)
+    note_course(w, frame, 0)
 
 
 @compiled
@@ -167,15 +165,15 @@ def growth(w: Work) -> float:
 
 
 @compiled
-def step_factor(method: int, error: Any) -> Any:
-    """On a step's length, as its error asks for; or on each lane's."""
-    fourth = root(root(smaller(error + 1e-12, 1e9)))
+def step_factor(method: int, error: float) -> float:
+    """On a step's length, as its error asks for."""
+    fourth = math.sqrt(math.sqrt(smaller(error + 1e-12, 1e9)))
     if method == STIFF:
-        factor = rodas.SAFETY * root(root(fourth)) / fourth  # the power 3/16 is near enough to 1/5
+        factor = rodas.SAFETY * math.sqrt(math.sqrt(fourth)) / fourth  # the power 3/16 is near enough to 1/5
     elif method == SHORT:
         factor = kutta.SAFETY / fourth
     else:
-        factor = dop853.SAFETY / root(fourth)
+        factor = dop853.SAFETY / math.sqrt(fourth)
     return larger(0.2, smaller(factor, 6.0))
 
 

@@ -10,7 +10,7 @@ from typing import Any
 from trophon.engine.machine.arithmetic import WIDTH, larger, load, smaller, splat, store, where
 from trophon.engine.machine.jit import compiled
 from trophon.engine.machine.records import Floats
-from trophon.engine.solver.course import cubic
+from trophon.engine.solver.course import cubic, inner_points
 from trophon.engine.solver.extinction import log_density
 from trophon.engine.solver.frames import cell, fill_slots
 from trophon.engine.solver.records import GONE, LARGEST, SPECIES, STIFF, WEB, Frame, Moments, Work
@@ -87,7 +87,7 @@ def _pieces(w: Work, h: float) -> int:
     for r in range(w.moving):
         i = w.places[r]
         start, end, first, last = frame.y[i], frame.y_next[i], h * frame.k[0][i], h * frame.f_next[i]
-        early, late = start + first / 3, end - last / 3
+        early, late = inner_points(start, end, first, last)
         top = larger(larger(start, end), larger(early, late))
         bottom = smaller(smaller(start, end), smaller(early, late))
         if frame.ceiling[i] or (r < w.species and top < larger(w.run.rarest, -LARGEST)):
