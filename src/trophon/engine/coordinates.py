@@ -42,41 +42,36 @@ class Coordinates:
         self.switches_may_turn = self.has_signed or has_comparison or bool(pressed)
 
     def _bounded(self, equation: Equation) -> Expr:
-        y, ceiling = maximum(self._y[equation.state], 0), _ceiling(equation)
-        if ceiling == STRETCHED:
-            return where(y < 1e-5, y * (1 - y / 2), 1 - exp(-y))
-        return minimum(y, 1) if ceiling == 1 else y
+        y = maximum(self._y[equation.state], 0)
+        if isinstance(equation.state, Positive):
+            return y
+        return where(equation.is_closed_at_one, where(y < 1e-5, y * (1 - y / 2), 1 - exp(-y)), minimum(y, 1))
 
     def _free_rate(self, e: Equation) -> Expr:
         """Of an open state's coordinate, if it had no bounds."""
-        if _ceiling(e) == STRETCHED:
-            return self.read(e.state * e.relative + complementary(e.absolute, e.state)[0])
-        return self.read(e.derivative)
+        if e.is_closed_at_one.equals(0):
+            return self.read(e.derivative)
+        stretched = e.state * e.relative + complementary(e.absolute, e.state)[0]
+        return self.read(where(e.is_closed_at_one, stretched, e.derivative))
+
+    def _is_below_ceiling(self, equation: Equation) -> Expr:
+        return where(isinstance(equation.state, Positive) or equation.is_closed_at_one, 1, self._y[equation.state] < 1)
 
     def _rate(self, equation: Equation) -> Expr:
         y, plain = self._y[equation.state], self._free_rate(equation)
         plain = where(y > 0, plain, maximum(plain, 0))
-        if _ceiling(equation) == 1:
-            plain = where(y < 1, plain, minimum(plain, 0))
+        plain = where(self._is_below_ceiling(equation), plain, minimum(plain, 0))
         closed = equation.relative if isinstance(equation.state, Positive | Fraction) else equation.derivative
         return where(_is_plain(equation), plain, self.read(closed))
 
     def _release(self, equation: Equation) -> Expr:
         """The switch at which a state that rests at a bound leaves it. No step's error shows a brief spell of that."""
-        y = self._y[equation.state]
-        is_free = (y > 0) * (y < 1 if _ceiling(equation) == 1 else 1)
+        is_free = (self._y[equation.state] > 0) * self._is_below_ceiling(equation)
         return where(equation.is_open, where(is_free, 0, self._free_rate(equation)), 0)
 
 
 def _is_plain(equation: Equation) -> Expr:
     return expression(1) if isinstance(equation.state, Level) else equation.is_open
-
-
-def _ceiling(equation: Equation) -> float:
-    """Of its coordinate, where that is plain."""
-    if isinstance(equation.state, Fraction) and equation.is_closed_at_one:
-        return STRETCHED
-    return NO_CEILING if isinstance(equation.state, Positive) else 1
 
 
 def ceilings(dynamics: Dynamics, start: np.ndarray) -> np.ndarray:
@@ -87,7 +82,9 @@ def ceilings(dynamics: Dynamics, start: np.ndarray) -> np.ndarray:
         if type(equation.state) is State:
             found[entries] = -np.abs(start[entries]) * (np.abs(start[entries]) < 1)
         elif not equation.is_open.equals(0):
-            found[entries] = dynamics.open[entries] * _ceiling(equation)
+            found[entries] = dynamics.open[entries] * (1 if isinstance(equation.state, Fraction) else NO_CEILING)
+            if not equation.is_closed_at_one.equals(0):
+                found[entries] *= np.where(dynamics.closed_at_one[entries], STRETCHED, 1)
     return found
 
 

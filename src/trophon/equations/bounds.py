@@ -7,40 +7,49 @@ same holds for a fraction at both of its ends.
 
 from collections.abc import Callable
 
-from trophon.equations.elementary import maximum
-from trophon.equations.expression import Expr, expression, total, where
+from trophon.equations.calculus import slopes_of
+from trophon.equations.elementary import exp, if_finite, log, maximum
+from trophon.equations.expression import Expr, apply, expression, total, where
 from trophon.equations.recursion import remembered
+from trophon.equations.trials import Identities
 
 Split = tuple[Expr, Expr]
-Splitter = Callable[[Expr, Expr], Split]
+Splitting = Callable[[Expr, Expr], Split]
 NOTHING, ONE = expression(0), expression(1)
+SMOOTH = ("exp", "log", "logistic", "sin", "cos", "pow")
 
 
 def proportional(expr: Expr, state: Expr) -> Split:
     """(a, b) such that the expression is a x state + b."""
-    return _splitter(_itself)(expr, state)
+    return _Splitter(_itself).split(expr, state)
+
+
+def about_zero(expr: Expr, part: Expr) -> Split:
+    """The same wherever b is 0, with the part taken out of functions and denominators too."""
+    return _Thorough(_itself, lambda own: own).safely(expr, part)
 
 
 def complementary(expr: Expr, state: Expr) -> Split:
     """(a, b) such that the expression is a x (1 - state) + b."""
-    return _splitter(_complement)(expr, state)
+    return _about_one()(expr, state)
 
 
 def selective(expr: Expr, state: Expr) -> Split:
     """(a, b) such that the expression is a x state x (1 - state) + b, as under selection on a fraction."""
-    by_itself, by_complement = _splitter(_itself), _splitter(_complement)
+    by_itself, by_complement = _Splitter(_itself).split, _about_one()
 
     def piece(expr: Expr, own: Expr) -> Split | None:
         per_unit, at_zero = by_itself(expr, own)
-        selection, at_one = by_complement(per_unit, own)
-        return (selection, NOTHING) if at_zero.equals(0) and at_one.equals(0) else None
+        selection, at_one = by_complement(per_unit, own) if at_zero.equals(0) else (NOTHING, ONE)
+        return (selection, NOTHING) if at_one.equals(0) else None
 
-    return _splitter(piece)(expr, state)
+    return _Splitter(piece).split(expr, state)
 
 
 def inversely_proportional(expr: Expr, state: Expr) -> Split:
     """(a, b) such that the expression is a / state + b: an inflow that was written per capita."""
-    return _splitter(lambda e, own: (e.args[0], NOTHING) if e.op == "div" and e.args[1] is own else None)(expr, state)
+    splitter = _Splitter(lambda e, own: (e.args[0], NOTHING) if e.op == "div" and e.args[1] is own else None)
+    return splitter.split(expr, state)
 
 
 def _itself(expr: Expr, own: Expr) -> Split | None:
@@ -55,26 +64,43 @@ def _complement(expr: Expr, own: Expr) -> Split | None:
     return (-ONE, ONE) if expr is own else None
 
 
-def _splitter(piece: Callable[[Expr, Expr], Split | None]) -> Splitter:
-    """What splits an expression, from the `piece`s of it that are plainly split."""
+def _about_one() -> Splitting:
+    """The thorough way is taken only if it leaves nothing over, and the plain one does."""
+    plain, thorough = _Splitter(_complement), _Thorough(_complement, lambda own: 1 - own)
 
-    @remembered
     def split(expr: Expr, own: Expr) -> Split:
-        found = piece(expr, own) or (by_operation(expr, own) if expr.dynamic and expr.args else None)
+        if not (found := plain.split(expr, own))[1].equals(0) and thorough.split(expr, own)[1].equals(0):
+            return thorough.safely(expr, own)
+        return found
+
+    return split
+
+
+class _Splitter:
+    """Splits an expression, from the pieces of it that are plainly split."""
+
+    def __init__(self, piece: Callable[[Expr, Expr], Split | None]) -> None:
+        self._piece, self._sum = piece, Identities().sum
+        self.split: Splitting = remembered(self._split)
+
+    def _split(self, expr: Expr, own: Expr) -> Split:
+        found = self._piece(expr, own) or (self._by_operation(expr, own) if expr.dynamic and expr.args else None)
         return found if found and not found[0].equals(0) else (NOTHING, expr)
 
-    def by_operation(expr: Expr, own: Expr) -> Split | None:
-        first, last = expr.args[0], expr.args[-1]
+    def _by_operation(self, expr: Expr, own: Expr) -> Split | None:
+        split, first, last = self.split, expr.args[0], expr.args[-1]
         match expr.op:
             case "named":
                 return split(first, own)
             case "add" | "sub":
                 (a, b), (c, d) = split(first, own), split(last, own)
-                return (a + c, b + d) if expr.op == "add" else (a - c, NOTHING if b is d else b - d)
+                if a.equals(0) and c.equals(0):
+                    return None
+                return apply(expr.op, a, c), self._sum(b, d, 1 if expr.op == "add" else -1)
             case "mul":
                 (a, b), (c, d) = split(first, own), split(last, own)
                 return (first * c, d) if d.equals(0) and not b.equals(0) else (a * last + b * c, b * d)
-            case "pow" if last.op == "constant" and last.data in (2, 3, 4):
+            case "pow" if any(map(last.equals, (2, 3, 4))):
                 return split(first * first ** (last.data - 1), own)
             case "div":
                 a, b = split(first, own)
@@ -90,7 +116,37 @@ def _splitter(piece: Callable[[Expr, Expr], Split | None]) -> Splitter:
                 return a.of(expr.data), b.of(expr.data)
         return None
 
-    return split
+
+class _Thorough(_Splitter):
+    """Also splits denominators and smooth functions. `factor` gives what is taken out."""
+
+    def __init__(self, piece: Callable[[Expr, Expr], Split | None], factor: Callable[[Expr], Expr]) -> None:
+        super().__init__(piece)
+        self._factor = factor
+
+    def safely(self, expr: Expr, own: Expr) -> Split:
+        """For use where nothing is left over. A denominator may be 0 where the factor is, and nowhere else."""
+        a, b = self.split(expr, own)
+        return if_finite(a, expr / self._factor(own)), b
+
+    def _by_operation(self, expr: Expr, own: Expr) -> Split | None:
+        first, last = expr.args[0], expr.args[-1]
+        if expr.op == "div":
+            (a, b), (c, d) = self.split(first, own), self.split(last, own)
+            if not (c.equals(0) or d.equals(0)):
+                return (a - b * c / d) / last, b / d
+        if expr.op == "pow" and not self.split(last, own)[0].equals(0):
+            return self.split(exp(last * log(first)), own)
+        if (found := super()._by_operation(expr, own)) or expr.op not in SMOOTH:
+            return found
+        a, b = self.split(first, own)
+        if a.equals(0) or (b.equals(0) and expr.op in ("log", "pow")):
+            return None
+        change = a * self._factor(own)
+        start, middle = (apply(expr.op, arg, *expr.args[1:]) for arg in (b, b + change / 2))
+        size = change / b if expr.op in ("log", "pow") else change
+        # Once the cube is lost beside 1, the slope in the middle is nearer to the secant's than its own rounding is.
+        return a * where((1 + size * size * size) - 1, (expr - start) / change, slopes_of(middle)[0]), start
 
 
 def _either(a: Expr, b: Expr) -> Expr:

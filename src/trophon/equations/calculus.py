@@ -13,7 +13,7 @@ Path = tuple[Map, ...]
 Partials = dict[tuple[Expr, Path], Expr]
 
 
-def _slopes(expr: Expr) -> Sequence[Term]:
+def slopes_of(expr: Expr) -> Sequence[Term]:
     """The derivative of an operation in each of its arguments."""
     a, b = expr.args[0], expr.args[-1]
     match expr.op:
@@ -92,7 +92,7 @@ def differentiator(held: Callable[[Expr], bool] = lambda _: False) -> Callable[[
             condition, then, other = expr.args[0], partials(expr.args[1]), partials(expr.args[2])
             return {key: where(condition, then.get(key, 0), other.get(key, 0)) for key in then | other}
         found: Partials = {}
-        for arg, outer in zip(expr.args, _slopes(expr), strict=False):
+        for arg, outer in zip(expr.args, slopes_of(expr), strict=False):
             for key, inner in partials(arg).items():
                 # A root is infinitely steep at 0, but flat where a `where` holds its argument there.
                 found[key] = found.get(key, 0) + (guarded(inner, outer) if expr.op == "pow" else outer * inner)

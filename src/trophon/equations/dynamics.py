@@ -37,6 +37,7 @@ class Programs:
         self.relative = Program(e.relative for e in equations)
         self.absolute = Program(e.absolute for e in equations)
         self.open = Program(e.is_open for e in equations)
+        self.closed_at_one = Program(e.is_closed_at_one for e in equations)
         self.coordinate_rates = Program(in_coordinates(e.coordinate_rate) for e in equations)
         self.outputs = Program(map(in_coordinates, system.outputs.values()))
         self._jacobians: dict[Program, tuple[list[Any], Program]] = {}
@@ -85,6 +86,11 @@ class Dynamics:
     def open(self) -> np.ndarray:
         """The entries that an inflow or an outflow can move off a bound, or onto one."""
         return self._vector(self.programs.open) != 0
+
+    @property
+    def closed_at_one(self) -> np.ndarray:
+        """Of the open entries, the fractions that have no flow at 1."""
+        return self._vector(self.programs.closed_at_one) != 0
 
     def of_kind(self, kind: type) -> np.ndarray:
         """The entries that belong to states of this class."""

@@ -41,3 +41,8 @@ def maximum(a: Term, b: Term) -> Expr:
 def otherwise(value: Expr, fallback: Term) -> Expr:
     """`value`, or `fallback` where it is not a number."""
     return where(apply("missing", value), fallback, value)
+
+
+def if_finite(value: Expr, fallback: Term) -> Expr:
+    """`value`, or `fallback` where it is infinite or not a number."""
+    return where(apply("missing", value - value), fallback, value)

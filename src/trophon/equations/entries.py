@@ -9,7 +9,7 @@ from trophon.equations.expression import Expr, total, walk, where
 from trophon.equations.leaves import Fact
 from trophon.equations.patches import matched
 from trophon.equations.relations import Relation
-from trophon.equations.rewriting import rebuild
+from trophon.equations.rewriting import rewriter, substitute_own
 from trophon.errors import InputError, suggest
 from trophon.inputs.labels import ends_of
 from trophon.webs import FoodWeb
@@ -52,9 +52,13 @@ def as_entry(expr: object) -> tuple[Expr, Expr] | None:
     return None
 
 
-def seen_by(entry: Expr, term: Expr) -> Expr:
-    """A term for kelp alone, with x in place of this x["kelp"]. That shows what is proportional to x."""
-    found, is_inside = {entry: entry.args[0].args[1]}, lambda expr: expr.op not in ("sum", "named")
-    for expr in walk([term], is_inside):
-        found.setdefault(expr, rebuild(expr, tuple(found[arg] for arg in expr.args)) if is_inside(expr) else expr)
-    return found[term]
+def with_own_entries(root: Expr) -> Expr:
+    """In a term for kelp alone, x["kelp"] is just x. That shows what is proportional to x."""
+
+    def rule(expr: Expr) -> Expr:
+        if expr.op != "where" or not isinstance(here := expr.args[0], Chosen):
+            return expr
+        own = {e: found[0] for e in walk([expr.args[1]]) if (found := as_entry(e)) and found[1] is here}
+        return where(here, substitute_own(expr.args[1], own), expr.args[2])
+
+    return rewriter(rule)(root)

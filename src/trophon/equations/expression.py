@@ -304,7 +304,7 @@ def apply(op: str, *terms: Term) -> Expr:
         return a
     if op in ("mul", "div") and a.equals(0):
         return a
-    if op == "pow" and b.equals(0):
+    if op == "pow" and (b.equals(0) or a.equals(1)):
         return expression(1)
     if op == "sub" and a.equals(1) and b.op == "logistic":
         return apply("logistic", -b.args[0])  # keeps its digits when the logistic is nearly 1

@@ -35,3 +35,12 @@ def rewriter(rule: Callable[[Expr], Expr]) -> Callable[[Expr], Expr]:
 
 def substitute(expr: Expr, values: Mapping[Any, Term]) -> Expr:
     return rewriter(lambda found: expression(values.get(found, found)))(expr)
+
+
+def substitute_own(root: Expr, values: Mapping[Expr, Term]) -> Expr:
+    """Only where an element reads its own values, so not in a sum or over a link. A changed term loses its name."""
+    found, afar = {old: expression(new) for old, new in values.items()}, ("sum", "gather")
+    for expr in walk([root], lambda expr: expr.op not in afar):
+        args = expr.args if expr.op in afar else tuple(found[arg] for arg in expr.args)
+        found.setdefault(expr, expr if args == expr.args else args[0] if expr.op == "named" else rebuild(expr, args))
+    return found[root]

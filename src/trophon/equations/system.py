@@ -6,14 +6,24 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from trophon.equations.bounds import complementary, inversely_proportional, may_be_nonzero, proportional, selective
+from trophon.equations.bounds import (
+    Splitting,
+    complementary,
+    inversely_proportional,
+    may_be_nonzero,
+    proportional,
+    selective,
+)
 from trophon.equations.calculus import differentiator
-from trophon.equations.elementary import exp, otherwise
+from trophon.equations.cancellation import without_cancellation
+from trophon.equations.elementary import exp, if_finite, otherwise
+from trophon.equations.entries import with_own_entries
 from trophon.equations.expression import Expr, apply, expression, node, total, walk, where
 from trophon.equations.leaves import Fraction, Level, Positive, Shares, State
 from trophon.equations.presence import ZERO, is_not_zero, is_present
 from trophon.equations.ranges import range_of
-from trophon.equations.rewriting import rewriter, substitute
+from trophon.equations.rewriting import rewriter, substitute, substitute_own
+from trophon.equations.trials import is_small
 
 # Keeps a species with no links from dividing by zero. It is far too small to change a sum of weights.
 EMPTY = 1e-100
@@ -42,8 +52,12 @@ class Equation:
         return may_be_nonzero(self.absolute) if isinstance(self.state, Positive | Fraction) else expression(0)
 
     @cached_property
-    def is_closed_at_one(self) -> bool:
-        return complementary(self.absolute, self.state)[1].equals(0)
+    def is_closed_at_one(self) -> Expr:
+        """1 for each open element of a fraction that has no flow at 1."""
+        if not isinstance(self.state, Fraction):
+            return expression(0)
+        has_flow = may_be_nonzero(complementary(self.absolute, self.state)[1])
+        return expression(0) if has_flow is self.is_open else 1 - has_flow
 
     def may_be_pressed(self) -> bool:
         """Whether its flows could hold it against a bound."""
@@ -52,37 +66,51 @@ class Equation:
         return not isinstance(self.state, Positive) and range_of(complementary(self.absolute, self.state)[1]).high > 0
 
     def safe(self) -> Equation:
-        """A level's error is a share of 1. Unless its flows keep it within its ends and never enlarge that error, it is
-        made a fraction, whose error is a share of its distance from them."""
+        """A level's error is a share of 1, and a fraction's a share of its distance from the ends.
+
+        So a level becomes a fraction, unless it relaxes toward a target that is in its range and does not fade with
+        the states.
+        """
         if not isinstance(level := self.state, Level):
             return self
-        flows = replace(self, relative=expression(0), absolute=self.derivative)
+        flows = replace(self, relative=expression(0), absolute=with_own_entries(self.derivative))
         own_slope = differentiator()(flows.absolute).get((level, ()), expression(0))
-        if range_of(own_slope).high <= 0 and not flows.may_be_pressed():
+        if range_of(own_slope).high <= 0 and not (flows.may_be_pressed() or is_small(flows.absolute)):
             return self
         alike = {key: getattr(level, key) for key in ("per", "within", "name", "symbol", "meaning")}
         return replace(flows, state=Fraction(**alike))
 
     def better_kind(self) -> type[State] | None:
         """That which would keep the state's digits, if it can come ever nearer to 0 or 1 and then return."""
-        kinds = {State: [(Fraction, selective), (Positive, proportional)], Positive: [(Fraction, selective)]}
-        for kind, split in kinds.get(type(self.state), []):
-            factor, rest = split(self.derivative, self.state)
+        kinds: list[tuple[type[State], Splitting]] = [(Fraction, selective), (Positive, proportional)]
+        for kind, split in {State: kinds, Positive: kinds[:1]}.get(type(self.state), []):
+            factor, rest = split(with_own_entries(self.derivative), self.state)
             low, high = range_of(factor)
             if rest.equals(0) and factor.dynamic and low < 0 < high and range_of(self.initial).high > 0:
                 return kind
         return None
 
+    def with_plain_flows(self) -> Equation:
+        """The same equation, in which an inflow that was written per capita is `absolute`."""
+        flow, relative = expression(0), self.relative
+        if isinstance(self.state, Positive):
+            flow, relative = inversely_proportional(self.relative, self.state)
+        return replace(self, relative=relative, absolute=with_own_entries(self.absolute) + flow)
+
     def separated(self) -> Equation:
-        """The same equation, in which all that is proportional to the state's slope is `relative`, and no more."""
+        """The same equation, in which all that is proportional to the state's slope is `relative`."""
         if isinstance(self.state, Fraction):
             selection, flow = selective(self.absolute, self.state)
-            return replace(self, relative=self.relative + selection, absolute=flow)
-        if not isinstance(self.state, Positive):
-            return self
-        more_flow, relative = inversely_proportional(self.relative, self.state)
-        per_capita, flow = proportional(self.absolute + more_flow, self.state)
-        return replace(self, relative=relative + per_capita, absolute=flow)
+            return replace(self, relative=self._just_inside(self.relative + selection), absolute=flow)
+        if isinstance(self.state, Positive):
+            per_capita, flow = proportional(self.absolute, self.state)
+            return replace(self, relative=self.relative + self._just_inside(per_capita), absolute=flow)
+        return self
+
+    def _just_inside(self, relative: Expr) -> Expr:
+        """At a bound, a relative rate says what happens just off it. A guard such as `x > 0` holds there, if it can."""
+        guards = [self.state > 0, self.state < 1][: 1 + isinstance(self.state, Fraction)]
+        return if_finite(substitute_own(relative, dict.fromkeys(guards, 1)), relative)
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,19 +150,23 @@ class System:
 
     def with_safe_levels(self) -> System:
         equations = tuple(e.safe() for e in self.equations)
-        new = {e.state: own.state for e, own in zip(self.equations, equations, strict=True) if own is not e}
+        pairs = zip(self.equations, equations, strict=True)
+        new: dict[Expr, Expr] = {e.state: own.state for e, own in pairs if own is not e}
         return replace(self, equations=equations).rewritten(rewriter(lambda expr: new.get(expr, expr))) if new else self
 
     def simplified(self) -> System:
         """Separate the equations, and leave out traits that start at 0 and stay, such as a share given to nobody."""
-        equations = [e.separated() for e in self.equations]
+        system = replace(self, equations=tuple(e.with_plain_flows() for e in self.equations))
+        new = without_cancellation([*system.terms(), *system.outputs.values()])
+        system = system.rewritten(new.__getitem__, lambda expr: expr)
+        equations = [e.separated() for e in system.equations]
         absent = [
             e.state
             for e in equations[1:]
             if isinstance(e.state, Positive) and e.initial.equals(0) and e.absolute.equals(0)
         ]
-        noises = tuple(noise for noise in self.noises if noise.state not in absent and not noise.amplitude.equals(0))
-        kept = replace(self, equations=tuple(e for e in equations if e.state not in absent), noises=noises)
+        noises = tuple(noise for noise in system.noises if noise.state not in absent and not noise.amplitude.equals(0))
+        kept = replace(system, equations=tuple(e for e in equations if e.state not in absent), noises=noises)
         return kept.rewritten(rewriter(lambda expr: expression(0) if expr in absent else expr))
 
     def starts(self) -> dict[State, Expr]:

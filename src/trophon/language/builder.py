@@ -11,7 +11,7 @@ from typing import Any, Self
 
 from trophon.equations.calculus import fitness_gradient
 from trophon.equations.domains import CONSUMER, LINK, SPECIES, WEB
-from trophon.equations.entries import as_entry, seen_by
+from trophon.equations.entries import as_entry
 from trophon.equations.expression import Expr, Term, expression, named, total, walk, where
 from trophon.equations.leaves import DENSITY, Fraction, Level, Parameter, Positive, Shares, State
 from trophon.equations.refusals import UnknownAttribute
@@ -114,10 +114,10 @@ class Builder:
     def change(self, state: Expr, rate: Term = 0, *, relative: Term = 0) -> None:
         """Add `rate` to d state / dt. `relative` is per unit of a positive state, or per b (1 - b) of a fraction b."""
         if entry := as_entry(state):
+            state, here = entry
             if any(expression(term).per != WEB for term in (rate, relative)):
                 raise InputError('m.change is given one entry, so its rate must be one number, such as x["kelp"].')
-            rate, relative = (where(entry[1], seen_by(state, expression(term)), 0) for term in (rate, relative))
-            state = entry[0]
+            rate, relative = where(here, rate, 0), where(here, relative, 0)
         if not isinstance(state, State):
             raise InputError("m.change needs a state: m.density, or a State, Positive, Fraction or Shares of the part.")
         if not (isinstance(state, Positive | Fraction) or expression(relative).equals(0)):
@@ -193,7 +193,8 @@ class Builder:
         def work_out(resolve: Resolve) -> Expr:
             excess = expression(0)
             for state in changed:
-                rate = Equation(state, state.initial, *map(resolve, self._unbalanced[state])).separated().derivative
+                own = Equation(state, state.initial, *map(resolve, self._unbalanced[state]))
+                rate = own.with_plain_flows().separated().derivative
                 excess += total(rate, shares.within) if state is shares else rate
             return named(f"excess {shares.name}", excess)
 

@@ -14,6 +14,7 @@ CORRECTIONS = {
     "readings": "the reading of some web files and species tables",
     "pulses": "pulses that long steps passed over",
     "shared rates": "parts that use one rate as a term of another",
+    "bounds": "states that come very near a bound, or leave one briefly",
 }
 
 

@@ -85,7 +85,7 @@ CHECK_EVERY = 32  # steps between looks for links that can be left out
 def begin(w: Work, run: Run) -> None:
     c = w.control
     w.run, w.species = run, 0
-    c.unstable = math.inf
+    c.unstable = c.missed_by = math.inf
     c.method, c.rejected, c.lost, c.has_removed = EXPLICIT if run.may_be_explicit else STIFF, 0, False, False
     c.since_trial, c.coupled, c.sparse_cycles = 0.0, len(run.state), 0.0
     c.accepted, c.failed_trials, c.fastest_decay, c.uncut_end = 0, 0, 0.0, 0.0

@@ -255,6 +255,7 @@ class Control(Record):
 
     aimed_at: int  # the switch that a step was cut short for, as its place; or -1
     uncut: float  # how long the step was
+    missed_by: float  # the size of the switch where that ended; or infinity, once a step has been accepted
 
     is_held_back: bool  # the last explicit step, by something other than accuracy
     quiet_steps: int

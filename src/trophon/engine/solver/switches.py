@@ -5,6 +5,8 @@ changed sign during a step that passed, the step is cut to end just before. An i
 steps that follow start short.
 """
 
+import math
+
 from trophon.engine.machine.arithmetic import larger, smaller
 from trophon.engine.machine.jit import compiled
 from trophon.engine.solver.frames import INSTANT, along_tangent
@@ -57,12 +59,15 @@ def is_cut_at_a_switch(w: Work) -> bool:
     instant = 10 * INSTANT * (w.run.t + c.h)
     turn = _first_turn(w) if is_any_live and w.plan.switches_may_turn else 1.0
     if turn < earliest and instant < turn * c.h < c.h - instant:
-        c.h *= turn
+        c.h, c.since_trial = c.h * turn, 0.0
         return True
     if first < 0 or c.h < 4 * instant:
         return False
     c.uncut = c.h if c.aimed_at < 0 else c.uncut
-    distance, c.aimed_at = earliest * c.h, first
+    if abs(after[first]) > c.missed_by / 2:  # the last aim came no nearer, as when a density levels off beyond it
+        earliest = smaller(earliest, 0.5)
+    distance, c.aimed_at, c.missed_by = earliest * c.h, first, abs(after[first])
+    c.since_trial = 0.0  # a trial of the other method would lengthen the step again
     # From afar it stops short, since the last stage of a long step is too rough to tell which side it is on.
     short = 1e-3 * distance if distance > 0.01 * c.uncut else 0.0
     c.h = distance - short - instant / 2 if distance > instant else 2 * instant
@@ -103,7 +108,7 @@ def _first_turn(w: Work) -> float:
 def next_length(w: Work, usual: float) -> float:
     """Of the step after one that is accepted."""
     c, aim = w.control, w.control.aimed_at
-    c.accepted += 1
+    c.accepted, c.missed_by = c.accepted + 1, math.inf
     for r in range(w.moving, w.angles):
         if _has_flipped(w, w.places[r]):
             w.frame.calm_from[w.places[r]] = c.accepted + CHATTER
