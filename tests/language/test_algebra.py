@@ -63,7 +63,7 @@ def test_a_clamp_and_a_complement_keep_their_bounds():
 def test_rewriting_an_equation_keeps_its_value():
     """But for the few points at which rounding already decides the term as it was written."""
     changed = 0
-    for seed in range(150):
+    for seed in (*range(150), 339, 632, 1047, 1735):  # the last have no value where a part of them is 0
         right = value(term := random_terms(seed)[-1])
         nudged = value(term, {leaf: values * (1 + 1e-13) for leaf, values in DRAWS.items()})
         is_sound = np.abs(np.nan_to_num(nudged, posinf=0, neginf=0) - right) < 1e-10
@@ -72,6 +72,12 @@ def test_rewriting_an_equation_keeps_its_value():
             assert value(new)[is_sound] == pytest.approx(right[is_sound], rel=1e-7, abs=1e-7), seed
             changed += new is not term
     assert changed > 100
+
+
+def test_a_high_power_keeps_its_digits():
+    b = np.geomspace(1e-20, 0.5, 200)
+    found = value(simplified(B, 1 - (1 - B) ** 1e8).derivative, DRAWS | {B: b})
+    assert found == pytest.approx(-np.expm1(1e8 * np.log1p(-b)), rel=1e-9, abs=0)
 
 
 def test_a_term_that_only_sometimes_cancels_keeps_its_slopes():

@@ -16,7 +16,6 @@ from trophon.equations.trials import Identities
 Split = tuple[Expr, Expr]
 Splitting = Callable[[Expr, Expr], Split]
 NOTHING, ONE = expression(0), expression(1)
-SMOOTH = ("exp", "log", "logistic", "sin", "cos", "pow")
 
 
 def proportional(expr: Expr, state: Expr) -> Split:
@@ -135,18 +134,21 @@ class _Thorough(_Splitter):
             (a, b), (c, d) = self.split(first, own), self.split(last, own)
             if not (c.equals(0) or d.equals(0)):
                 return (a - b * c / d) / last, b / d
-        if expr.op == "pow" and not self.split(last, own)[0].equals(0):
-            return self.split(exp(last * log(first)), own)
-        if (found := super()._by_operation(expr, own)) or expr.op not in SMOOTH:
+        if found := super()._by_operation(expr, own):
             return found
-        a, b = self.split(first, own)
-        if a.equals(0) or (b.equals(0) and expr.op in ("log", "pow")):
+        if expr.op == "pow" and not (base := self.split(first, own)[1]).equals(0):
+            return self.split(exp(last * log(first)), own)[0], base ** self.split(last, own)[1]
+        return self._by_secant(expr, own) if expr.op in ("exp", "log", "logistic", "sin", "cos") else None
+
+    def _by_secant(self, function: Expr, own: Expr) -> Split | None:
+        a, b = self.split(function.args[0], own)
+        if a.equals(0) or (function.op == "log" and b.equals(0)):
             return None
         change = a * self._factor(own)
-        start, middle = (apply(expr.op, arg, *expr.args[1:]) for arg in (b, b + change / 2))
-        size = change / b if expr.op in ("log", "pow") else change
+        start, middle, end = (apply(function.op, b + share * change) for share in (0, 0.5, 1))
+        size, end = (change / b, function) if function.op == "log" else (change, end)
         # Once the cube is lost beside 1, the slope in the middle is nearer to the secant's than its own rounding is.
-        return a * where((1 + size * size * size) - 1, (expr - start) / change, slopes_of(middle)[0]), start
+        return a * where((1 + size * size * size) - 1, (end - start) / change, slopes_of(middle)[0]), start
 
 
 def _either(a: Expr, b: Expr) -> Expr:
