@@ -145,3 +145,15 @@ def test_what_does_not_fit_is_refused():
 def test_extinctions_between_distant_outputs_do_not_disturb_the_others(log, tmp_path):
     model = Model("binzer2016", generate_web("cascade", species=8, basal=2, link_probability=0.4, seed=2))
     assert (compare(model, tmp_path, log=log)[-1] < 1e-20).any()
+
+
+@needs_xppaut
+def test_an_absent_species_with_no_inflow_stays_absent_as_a_logarithm(tmp_path):
+    class Refuge(Part):
+        def equations(self, m):
+            m.change(m.density, -0.1 * np.maximum(m.density - 0.1, 0))
+
+    model = Model(
+        "rosenzweig_macarthur", FoodWeb(["a", "b"], [], []), behaviours=[Refuge], parameters={"initial": [0, 1]}
+    )
+    assert compare(model, tmp_path, log=True, t_end=100)[-1, 0] == 0

@@ -5,6 +5,7 @@ from trophon.equations.domains import SPECIES, WEB
 from trophon.equations.elementary import cos, sin
 from trophon.equations.expression import Expr, expression, walk, where
 from trophon.equations.leaves import Fact, Fraction, Level, Parameter, Positive, Shares, State
+from trophon.equations.ranges import extreme_of
 from trophon.equations.recursion import remembered
 from trophon.equations.rewriting import rebuild
 from trophon.equations.signals import WAVES
@@ -97,9 +98,7 @@ def _with(expr: Expr, part: Expr, value: float) -> Expr:
 
 def _is_clamp_of_a_sum(expr: Expr) -> bool:
     """On links, as in diet choice, such a ramp does not jump, and is met too often to be worth a stop."""
-    if expr.per in (WEB, SPECIES):
-        return False
-    if expr.op != "where" or expr.args[0].op != "less" or set(expr.args[0].args) != set(expr.args[1:]):
+    if expr.per in (WEB, SPECIES) or not extreme_of(expr):
         return False
     return not all(arg.dynamic for arg in expr.args) and any(e.op == "sum" and e.dynamic for e in walk([expr]))
 

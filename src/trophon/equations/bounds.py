@@ -10,6 +10,7 @@ from collections.abc import Callable
 from trophon.equations.calculus import slopes_of
 from trophon.equations.elementary import exp, if_finite, log, maximum
 from trophon.equations.expression import Expr, apply, expression, total, where
+from trophon.equations.ranges import extreme_of
 from trophon.equations.recursion import remembered
 from trophon.equations.trials import Identities
 
@@ -106,6 +107,8 @@ class _Splitter:
                 return a / last, b / last
             case "where":
                 (a, b), (c, d) = split(expr.args[1], own), split(last, own)
+                if extreme_of(expr) and not (b.equals(0) and d.equals(0)):
+                    return None  # left whole, a minimum still shows that it is 0 if one of its arms is
                 return where(first, a, c), where(first, b, d)
             case "sum" if own.per == expr.per:
                 a, b = split(first, own.of(expr.data))

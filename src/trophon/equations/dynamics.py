@@ -133,6 +133,12 @@ class Dynamics:
         values = self.programs.absolute.values(self.setting, self.split(x), partly=True)
         return self._joined(self.programs.absolute, [values[root] for root in self.programs.absolute.roots]) == 0
 
+    def without_source(self, x: np.ndarray, among: np.ndarray) -> np.ndarray:
+        """`x` with NaN for those of the entries at 0 that a flow may reach, however remotely."""
+        while (fed := among & (x == 0) & ~self.without_flow(x)).any():
+            x = np.where(fed, np.nan, x)
+        return x
+
     def at_a_switch(self, x: np.ndarray) -> bool:
         """Whether a comparison in the equations is a tie, as `density > 0` is for an absent species."""
         program = self.programs.derivative

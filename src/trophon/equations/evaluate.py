@@ -10,6 +10,7 @@ import numpy as np
 from trophon.equations.domains import WEB, Domain, Map, whole
 from trophon.equations.expression import OPERATIONS, Expr, walk
 from trophon.equations.leaves import Fact, Signal
+from trophon.equations.ranges import extreme_of, range_of
 from trophon.webs import FoodWeb
 
 
@@ -109,7 +110,7 @@ class Program:
                     if not expr.dynamic:
                         setting._constants[expr] = value
                     elif partly:
-                        values[expr] = _for_any_number(expr.op, args, value)
+                        values[expr] = _for_any_number(expr, args, value, values)
         return values
 
     def at_a_switch(self, setting: Setting, values: Mapping[Expr, Any]) -> bool:
@@ -124,8 +125,8 @@ class Program:
         return [e for e in self.nodes if e.op == "less" and e.dynamic], [test for test in tests if test.dynamic]
 
 
-def _for_any_number(op: str, args: list[Any], value: Any) -> Any:
-    match op:
+def _for_any_number(expr: Expr, args: list[Any], value: Any, values: Mapping[Expr, Any]) -> Any:
+    match expr.op:
         case "mul":
             return np.where((args[0] == 0) | (args[1] == 0), 0, value)
         case "div":
@@ -133,7 +134,10 @@ def _for_any_number(op: str, args: list[Any], value: Any) -> Any:
         case "less":
             return np.where(np.isnan(args[0]) | np.isnan(args[1]), np.nan, value)
         case "where":
-            return np.where(np.isnan(args[0]) & (args[1] != args[2]), np.nan, value)
+            value = np.where(np.isnan(args[0]) & (args[1] != args[2]), np.nan, value)
+            if extreme_of(expr) is min and np.isnan(value).any():  # 0 is the least of what is never negative
+                for arm, other in zip(args[1:], expr.args[:0:-1], strict=True):
+                    value = np.where((arm == 0) & (range_of(other, values).low >= 0), 0, value)
     return value
 
 

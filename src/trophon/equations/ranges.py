@@ -1,7 +1,10 @@
 """Between what values an expression must lie, whatever the states and parameters are: interval arithmetic."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from trophon.equations.expression import Expr, walk
 from trophon.equations.leaves import Fact, Fraction, Level, Parameter, Positive
@@ -15,12 +18,23 @@ class Range(NamedTuple):
 ANY, POSITIVE, UNIT = Range(-math.inf, math.inf), Range(0, math.inf), Range(0, 1)
 
 
-def range_of(root: Expr) -> Range:
+def range_of(root: Expr, values: Mapping[Expr, Any] | None = None) -> Range:
+    """With the `values` of its constant terms, if those are known."""
     found: dict[Expr, Range] = {}
     for expr in walk([root]):
-        own = _of_operation(expr, *(found[arg] for arg in expr.args)) if expr.args else _of_leaf(expr)
+        if values and not expr.dynamic:
+            own = Range(np.min(values[expr], initial=math.inf), np.max(values[expr], initial=-math.inf))
+        else:
+            own = _of_operation(expr, *(found[arg] for arg in expr.args)) if expr.args else _of_leaf(expr)
         found[expr] = own if own.low <= own.high else ANY
     return found[root]
+
+
+def extreme_of(expr: Expr) -> Callable[..., Any] | None:
+    """`min` or `max`, if this is a minimum or a maximum."""
+    if expr.op != "where" or (test := expr.args[0]).op != "less" or set(test.args) != set(expr.args[1:]):
+        return None
+    return min if test.args[0] is expr.args[1] else max
 
 
 def _of_leaf(leaf: Expr) -> Range:
@@ -55,9 +69,7 @@ def _of_operation(expr: Expr, *args: Range) -> Range:
         case "sin" | "cos":
             return Range(-1, 1)
         case "where":
-            test, then, otherwise = expr.args
-            if test.op == "less" and set(test.args) == {then, otherwise}:
-                extreme = min if test.args[0] is then else max
+            if extreme := extreme_of(expr):
                 return Range(extreme(a.low, b.low), extreme(a.high, b.high))
             return Range(min(a.low, b.low), max(a.high, b.high))
     return ANY

@@ -6,7 +6,7 @@ from analysis.dynamics.inflows import PLAIN, Flow, Litter, SeedBank, Well, linea
 from analysis.dynamics.long_run import alone
 
 from trophon import FoodWeb, Model, analysis, simulate
-from trophon.parts import Parameter, Part, Positive, total, where
+from trophon.parts import CONSUMER, RESOURCE, Parameter, Part, Positive, minimum, total, where
 
 
 @pytest.mark.parametrize("inflow", [0.3, 1e-3, 1e-20])
@@ -133,3 +133,16 @@ def test_diet_breadth_counts_a_resource_too_rare_for_a_float():
     model = Model("berec2010", FoodWeb(["a", "b", "p"], ["a", "b"], ["p", "p"]), parameters={"foraging": "diet_choice"})
     breadths = [model._dynamics.outputs(np.array([0, b, 0, 1, 1]))["diet_breadth"][2] for b in (-1e4, -np.inf)]
     assert breadths == [2, 1]
+
+
+def test_feeding_by_a_minimum_is_no_inflow():
+    class Demand(Part):
+        def equations(self, m):
+            flow = minimum(0.7 * m.density.of(CONSUMER), 1.5 * m.density.of(RESOURCE))
+            m.change(m.density, 0.5 * total(flow, CONSUMER) - total(flow, RESOURCE))
+
+    web = FoodWeb(["plant", "grazer", "hunter"], [0, 1], [1, 2])
+    model = Model(PLAIN, web, behaviours=[Demand], parameters={"attack": 0, "mortality": [0, 0.13, 0.13]})
+    found = {e.present: e.invasion_rates.to_dict() for e in analysis.equilibria(model)}
+    assert found["plant",] == pytest.approx({"grazer": 0.22, "hunter": -0.13})
+    assert found[()] == pytest.approx({"plant": 1, "grazer": -0.13, "hunter": -0.13})

@@ -81,8 +81,7 @@ class StateSpace:
             return whole
         known = np.where((whole.may_rest & (np.minimum(x, whole.upper - x) == 0)) | whole.fixed, x, np.nan)
         if (key := known.tobytes()) not in whole._faces:
-            while (fed := candidates & (known == 0) & ~whole._timeless.without_flow(known)).any():
-                known[fed] = np.nan
+            known = whole._timeless.without_source(known, candidates)
             space, closed = copy.copy(whole), whole._closed(candidates, known)
             space.open, space.can_rest, space.dry = whole.open & ~closed, whole.can_rest | closed, closed & (known == 0)
             space._plain = whole._plain & ~space.dry
@@ -243,8 +242,11 @@ class StateSpace:
         return rates / self.rate
 
     def _inside(self, x: np.ndarray) -> np.ndarray:
-        """Where a part gives a plain rate that vanishes at a bound, its per-capita limit is taken just inside."""
-        return np.where(self._plain & self.can_rest, np.clip(x, 1e-100, self.upper - 2.0**-40), x)
+        """Where a part gives a plain rate that vanishes at a bound, its per-capita limit is taken just inside.
+
+        That is far below an invader's trace, which must not meet the other absent species there.
+        """
+        return np.where(self._plain & self.can_rest, np.clip(x, 1e-200, self.upper - 2.0**-40), x)
 
     def _factor(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """What turns `rates` into d state / dt, and its derivative."""

@@ -15,6 +15,7 @@ from trophon.equations.domains import WEB, Domain, Map, whole
 from trophon.equations.expression import OPERATIONS, Expr
 from trophon.equations.leaves import DENSITY, TIME, Fact, Fraction, Leaf, Level, Parameter, Signal
 from trophon.equations.recursion import remembered
+from trophon.equations.signals import signals_in
 from trophon.equations.system import ZERO
 from trophon.errors import InputError
 from trophon.models import Model, dynamics_of
@@ -76,7 +77,9 @@ class Writer:
         names = self._states[DENSITY.name]
         coordinates = dynamics.start()
         out = np.isinf(coordinates) & ~dynamics.open
-        seeded = np.where(dynamics.open & (abs(coordinates) >= -ZERO), -SEED * np.sign(coordinates), coordinates)
+        if log and not (signals_in(system) or len(timing.jumps(self.model, self.end))):
+            out |= dynamics.without_source(np.where(coordinates <= ZERO, 0, np.nan), dynamics.open) == 0
+        seeded = np.where(dynamics.open & ~out & (abs(coordinates) >= -ZERO), -SEED * np.sign(coordinates), coordinates)
         start = seeded.clip(-GONE, GONE) if log else dynamics.initial()
         for _, i, factor, addend in timing.jumps(self.model, 0):
             value = max(factor * (math.exp(start[i]) if log else start[i]) + addend, 0)
