@@ -8,6 +8,8 @@ import pytest
 
 import trophon
 from trophon import analysis
+from trophon.analysis.dynamics.survivors import local_stability
+from trophon.study.spec import Study
 
 STUDY = {"model": "rosenzweig_macarthur", "web": {"generator": "chain", "species": 2}}
 NAMES = ["resilience", "reactivity", "stable"]
@@ -35,6 +37,14 @@ def test_an_equilibrium_and_the_centre_of_a_cycle(capacity, stable):
 def test_the_dead_are_kept_out_and_the_dying_leave_no_equilibrium():
     assert measured(0.3) == pytest.approx([R, -R, 1])
     assert np.isnan(measured(0.3, t_end=10)).all()
+
+
+def test_a_species_that_fades_ever_more_slowly_leaves_no_equilibrium():
+    """In the first web three species fall as 1 / t, and in the second one dies at t = 2,535."""
+    web = {"generator": "niche", "species": 10, "connectance": 0.12}
+    point = Study({"model": "bioenergetic", "web": web}).points[0]
+    for replicate in (28, 76):
+        assert np.isnan(local_stability(trophon.simulate(point.model(replicate)))).all()
 
 
 @pytest.mark.parametrize("time", [{"behaviours": ["environmental_noise"]}, {"events": {"cull": CULL}}])

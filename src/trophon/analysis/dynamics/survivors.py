@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trophon.analysis.dynamics.faces import NEAR, Face, Root
+from trophon.analysis.dynamics.spectrum import NEUTRAL
 from trophon.analysis.dynamics.state_space import StateSpace
 from trophon.models import Simulation, dynamics_of, solution_of, timing_of
 
@@ -33,7 +34,9 @@ def local_stability(run: Simulation) -> Stability:
     for start in _starts(run, space, end, ~dead & ~is_species):
         x, converged = (face := Face(space, start, held=dead)).solve(dynamics)
         distance = (np.abs(x - end) / space.scale(end))[~dead].max()
-        if converged and distance < nearest and (x[: space.species][run.alive] > 0).all():
+        # The root of a species that fades ever more slowly is at 0, which Newton's method only nears.
+        is_lost = (x <= 0) | (face.space.resting(x, NEUTRAL) & (x < end / 2))
+        if converged and distance < nearest and not is_lost[: space.species][run.alive].any():
             nearest, found = distance, (face, x)
         if nearest < ARRIVED:
             break
