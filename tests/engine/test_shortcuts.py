@@ -340,3 +340,24 @@ def test_a_fraction_near_1_is_not_held_to_digits_that_it_lacks():
     model = Model("mougi2022", trophon.generate_web("cascade", species=40, link_probability=0.3, seed=1))
     usual, tight = (simulate(model, rtol=rtol, max_steps=20_000, times=[]) for rtol in (1e-6, 1e-12))
     assert tight.failure is None and tight.state == pytest.approx(usual.state, abs=1e-4)
+
+
+@pytest.mark.parametrize("unit", [1e12, 1e-9])
+def test_a_small_cycle_lasts_in_any_unit(unit):
+    """Lotka and Volterra's, whose amplitude never changes."""
+    values = {"attack": 1 / unit, "handling": 0, "carrying_capacity": 1e30 * unit, "initial": [0.201 * unit, unit]}
+    run = simulate(Model(PLAIN, PAIR, parameters=values), t_end=1e4, times=np.linspace(9900, 1e4, 500), threshold=0)
+    assert np.ptp(run.trajectory["s1"]) / unit == pytest.approx(0.002, rel=0.05)
+
+
+def test_a_signed_state_that_starts_at_0_keeps_its_accuracy_in_small_units():
+    class Memory(Part):
+        memory = State()
+
+        def equations(self, m):
+            m.per_capita_growth -= 0.01
+            m.change(self.memory, 3 * (m.density - self.memory))
+
+    model, times = Model(Preset("memory", [Memory()]), ALONE, parameters={"initial": 1e-7}), np.arange(1, 100)
+    found = simulate(model, t_end=100, times=times, solver="explicit").trajectory["memory[plant]"] / 1e-7
+    assert found.to_numpy() == pytest.approx(3 / 2.99 * (np.exp(-0.01 * times) - np.exp(-3 * times)), rel=2e-3)

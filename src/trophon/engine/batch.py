@@ -139,9 +139,9 @@ class Batch:
             entries, lowest = request.jumps["entry"], records.VISIT if request.at_visit else 0
             if len(entries) and (self._is_joined or not lowest <= entries.min() <= entries.max() < len(start)):
                 raise IndexError("A jump names an entry that the state does not have.")
-        pairs = list(zip(dynamics, starts, strict=True))
-        self._ceiling = np.concatenate([one.setting.by_run(ceilings(one, start), domains) for one, start in pairs])
-        start = np.concatenate([one.setting.by_run(start, domains) for one, start in pairs])
+        each = [(one, start, r.settings.rtol) for one, start, r in zip(dynamics, starts, requests, strict=True)]
+        self._ceiling = np.concatenate([one.setting.by_run(ceilings(one, y, rtol), domains) for one, y, rtol in each])
+        start = np.concatenate([one.setting.by_run(start, domains) for one, start, _ in each])
         self._state = to_solver(start, self._ceiling).clip(GONE, -GONE)
         self._extinction_time = np.full(species.sum(), np.nan)
         self._trajectory = np.zeros(runs["times"]["length"] @ lengths)

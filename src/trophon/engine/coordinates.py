@@ -20,6 +20,7 @@ from trophon.equations.leaves import Fraction, Level, Positive, State
 from trophon.equations.system import ZERO, Equation, System
 
 NO_CEILING, STRETCHED = 1e300, 1e299  # the ceilings of an open state that is positive, and of one that is stretched
+FINEST = 1e-12  # the error allowed in a signed state near 0: less would be lost in the rounding of its rate
 
 
 class Coordinates:
@@ -74,13 +75,19 @@ def _is_plain(equation: Equation) -> Expr:
     return expression(1) if isinstance(equation.state, Level) else equation.is_open
 
 
-def ceilings(dynamics: Dynamics, start: np.ndarray) -> np.ndarray:
-    """For each entry: its upper bound if it is open; minus its size at the start if it is signed and small; else 0."""
+def ceilings(dynamics: Dynamics, start: np.ndarray, rtol: float) -> np.ndarray:
+    """For each entry: its upper bound if it is open; minus its size at the start if it is signed and small; else 0.
+
+    A signed state that starts at 0 may be in any unit, so it counts as small, as far as rounding allows. Clocks do not.
+    """
     found = np.zeros(dynamics.size)
     for equation in dynamics.system.equations:
         entries = dynamics.slices[equation.state.name]
         if type(equation.state) is State:
-            found[entries] = -np.abs(start[entries]) * (np.abs(start[entries]) < 1)
+            size = np.abs(start[entries])
+            if equation.derivative.dynamic and equation.derivative not in dynamics.system.states:
+                size[size == 0] = FINEST / rtol
+            found[entries] = -size * (size < 1)
         elif not equation.is_open.equals(0):
             found[entries] = dynamics.open[entries] * (1 if isinstance(equation.state, Fraction) else NO_CEILING)
             if not equation.is_closed_at_one.equals(0):

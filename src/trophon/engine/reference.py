@@ -28,7 +28,7 @@ class _Failed(Exception):
 
 class _Twin:
     def __init__(self, dynamics: Dynamics, start: np.ndarray, request: Request) -> None:
-        self.dynamics, self.request, self.ceiling = dynamics, request, ceilings(dynamics, start)
+        self.dynamics, self.request, self.ceiling = dynamics, request, ceilings(dynamics, start, request.settings.rtol)
         coordinates = Coordinates(dynamics.system)
         quarters = [sin(2 * angle) for angle in coordinates.angles if coordinates.switches]  # a crest may hide a pulse
         self.rates, self.switches = Program(coordinates.rates), Program([*coordinates.switches, *quarters])

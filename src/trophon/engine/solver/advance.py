@@ -2,7 +2,7 @@
 
 import math
 
-from trophon.engine.machine.arithmetic import WIDTH, copy, larger, load, smaller, store, where
+from trophon.engine.machine.arithmetic import WIDTH, copy, larger, load, smaller, splat, store, where
 from trophon.engine.machine.jit import compiled
 from trophon.engine.machine.views import call_back
 from trophon.engine.solver.course import room_in_strides
@@ -212,6 +212,7 @@ def judge(w: Work) -> None:
             c.h, c.rejected = c.h / 2, c.rejected + 1
             return
         _finish_cut_step(w)
+        store(w.frame.unit, 0, splat(c.unit))
         c.h, c.method, c.rejected = following, method, 0
         if is_jump_due(w):
             c.h = larger(c.h, c.wanted)

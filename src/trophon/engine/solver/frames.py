@@ -101,8 +101,8 @@ def make_room(frame: Frame, plan: Plan, pool: Pool) -> None:
         table.values = take_floats(pool, (table.size + frame.width) * table.slots)
         table.singles = take_floats(pool, len(table.values) // 2 if plan.single_rates else 0)
     frame.starts, frame.has_open, frame.has_signed = take_ints(pool, len(plan.results), 0), False, plan.has_signed
-    frame.norms, frame.course = take_grid(pool, 3, WIDTH), take_grid(pool, 4, WIDTH)
-    frame.blur, length = take_floats(pool, WIDTH), 0
+    frame.norms, frame.course = take_grid(pool, 3, WIDTH), take_grid(pool, 5, WIDTH)
+    frame.blur, frame.unit, length = take_floats(pool, WIDTH), take_floats(pool, WIDTH), 0
     for r in range(len(plan.results)):
         frame.starts[r] = length
         length += frame.tables[plan.results[r].domain].size
@@ -133,15 +133,21 @@ def slack(w: Work, h: float) -> float:
 def error_weight(frame: Frame, i: int, y_next: Any, slack: Any) -> Any:
     """1 over the scale of a vector of places. An open state is held to what its logarithm would be."""
     y = load(frame.y, i)
-    scale = 1.0 + size(y)
+    scale = _leeway(frame, y)
     if frame.has_open:
         ceiling = load(frame.ceiling, i)
         above = larger(where(larger(ceiling, 0.0), FALL, 1.0) * size(y), size(y_next))
         below = larger(FALL * size(ceiling - y), size(ceiling - y_next))
         x = smaller(above, below + load(frame.blur, 0)) + TINY
-        own = where(larger(ceiling, 0.0), x * smaller(1.0 + size(rough_log(x)), 30.0), above - ceiling)
+        own = where(larger(ceiling, 0.0), x * smaller(_leeway(frame, rough_log(x)), 30.0), above - ceiling)
         scale = where(ceiling, fma(slack, size(y_next - y), own), scale)
     return 1.0 / scale
+
+
+@compiled
+def _leeway(frame: Frame, logarithm: Any) -> Any:
+    """What is very rare may err more. A common species may not, whatever the unit of density."""
+    return 1.0 + smaller(size(logarithm), size(logarithm - load(frame.unit, 0)))
 
 
 @compiled

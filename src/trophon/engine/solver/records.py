@@ -154,6 +154,7 @@ class Frame(Record):
     has_open: bool
     has_signed: bool
     blur: Floats  # for each lane: within this of its ceiling, rounding hides an open state's distance from it
+    unit: Floats  # for each lane: the logarithm of the largest density, if that is far from 1; else 0
     active: Floats  # 1 where a place can change
     ceiling: Floats
     y: Floats
@@ -229,6 +230,7 @@ class Control(Record):
     rough_squares: float
     unrest: float  # the largest change in a rate over the step, times its length
     stride: float  # and the largest in a logarithm
+    unit: float  # for the frame, if the step is accepted
     is_extreme: bool  # a density may have met the floor in it, or overflowed; or some state is open
     may_bloom: bool
     method: int

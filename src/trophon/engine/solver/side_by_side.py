@@ -33,6 +33,7 @@ def step_side_by_side(lanes: Lanes, works: View[Work]) -> None:
         if method == STIFF:
             _limit(e, w)
         lanes.steps[lane], lanes.slacks[lane] = w.control.h, slack(w, w.control.h) if w.frame.has_open else 0.0
+        frame.unit[lane] = w.frame.unit[0]
     for lane in range(lanes.taken, WIDTH):
         lanes.steps[lane] = 1.0
     h, slacks = load(lanes.steps, 0), load(lanes.slacks, 0)
