@@ -6,10 +6,11 @@ import pytest
 from trophon.equations.bounds import complementary
 from trophon.equations.calculus import differentiator
 from trophon.equations.elementary import exp, log, logistic, maximum, minimum, sin
+from trophon.equations.equation import Equation
 from trophon.equations.expression import OPERATIONS, expression, walk, where
 from trophon.equations.leaves import Fraction, Parameter, Positive, State
 from trophon.equations.ranges import range_of
-from trophon.equations.system import Equation, System
+from trophon.equations.system import System
 
 B, X, S, P = Fraction(name="b"), Positive(name="x"), State(name="s"), Parameter(name="p", minimum=-1, maximum=3)
 UNARY = [exp, logistic, sin, abs, lambda a: -a, lambda a: 1 - a, lambda a: a**2, lambda a: 1 - exp(-a)]

@@ -15,9 +15,10 @@ from trophon.equations.bounds import complementary
 from trophon.equations.domains import SPECIES, WEB
 from trophon.equations.dynamics import Dynamics
 from trophon.equations.elementary import exp, maximum, minimum
+from trophon.equations.equation import Equation
 from trophon.equations.expression import Expr, expression, where
 from trophon.equations.leaves import Fraction, Level, Positive, State
-from trophon.equations.system import ZERO, Equation, System
+from trophon.equations.system import ZERO, System
 
 NO_CEILING, STRETCHED = 1e300, 1e299  # the ceilings of an open state that is positive, and of one that is stretched
 FINEST = 1e-12  # the error allowed in a signed state near 0: less would be lost in the rounding of its rate

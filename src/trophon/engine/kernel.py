@@ -23,10 +23,11 @@ from trophon.engine.supplies import Supplies
 from trophon.equations.bounds import proportional
 from trophon.equations.calculus import Block, jacobian_blocks
 from trophon.equations.domains import ENDS, LINK, SPECIES, WEB, Domain, Map
+from trophon.equations.equation import Equation
 from trophon.equations.evaluate import Program
 from trophon.equations.expression import Expr, walk
 from trophon.equations.leaves import DENSITY, Positive
-from trophon.equations.system import Equation, NoiseTerm, System
+from trophon.equations.system import NoiseTerm, System
 
 # Rough processor cycles for a vector. They only steer the choice between the two methods.
 CYCLES = {"exp": 12, "logistic": 17, "div": 5, "pow": 40, "log": 80, "sum": 3, "sin": 15, "cos": 15}

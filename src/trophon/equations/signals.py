@@ -7,10 +7,11 @@ from dataclasses import replace
 
 from trophon.equations.calculus import differentiator
 from trophon.equations.domains import ENDS
+from trophon.equations.equation import Equation
 from trophon.equations.expression import Expr, expression, walk
 from trophon.equations.leaves import TIME, Signal, State
 from trophon.equations.rewriting import rewriter
-from trophon.equations.system import Equation, System
+from trophon.equations.system import System
 
 WAVES = ("sin", "cos")
 

@@ -12,12 +12,13 @@ from typing import Any, Self
 from trophon.equations.calculus import fitness_gradient
 from trophon.equations.domains import CONSUMER, LINK, SPECIES, WEB
 from trophon.equations.entries import as_entry
+from trophon.equations.equation import Equation
 from trophon.equations.expression import Expr, Term, expression, named, total, walk, where
 from trophon.equations.leaves import DENSITY, Fraction, Level, Parameter, Positive, Shares, State
 from trophon.equations.refusals import UnknownAttribute
 from trophon.equations.relations import Relation
 from trophon.equations.rewriting import rewriter, substitute
-from trophon.equations.system import Equation, NoiseTerm, System
+from trophon.equations.system import NoiseTerm, System
 from trophon.errors import InputError, suggest, warn
 from trophon.language.parameters import INITIAL
 from trophon.language.rates import Late, Rate, Resolve
