@@ -361,3 +361,17 @@ def test_a_signed_state_that_starts_at_0_keeps_its_accuracy_in_small_units():
     model, times = Model(Preset("memory", [Memory()]), ALONE, parameters={"initial": 1e-7}), np.arange(1, 100)
     found = simulate(model, t_end=100, times=times, solver="explicit").trajectory["memory[plant]"] / 1e-7
     assert found.to_numpy() == pytest.approx(3 / 2.99 * (np.exp(-0.01 * times) - np.exp(-3 * times)), rel=2e-3)
+
+
+def test_an_equilibrium_on_a_switch_costs_no_steps():
+    """Attacks respond to the trend in the prey, which is 0 at rest."""
+
+    class Trend(Part):
+        memory = State()
+
+        def equations(self, m):
+            m.change(self.memory, (m.density - self.memory) / 5)
+            m.attack *= 1 + 0.1 * np.tanh(m.density - self.memory).of(RESOURCE)
+
+    run = simulate(Model(PLAIN, PAIR, behaviours=[Trend]), t_end=1e5, max_steps=2000, times=[])
+    assert run.failure is None and run.state == pytest.approx([0.25, 0.9375] * 2, rel=1e-5)

@@ -16,12 +16,12 @@ from trophon.equations.domains import SPECIES, WEB
 from trophon.equations.dynamics import Dynamics
 from trophon.equations.elementary import exp, maximum, minimum
 from trophon.equations.equation import Equation
-from trophon.equations.expression import Expr, expression, where
-from trophon.equations.leaves import Fraction, Level, Positive, State
+from trophon.equations.expression import Expr, expression, total, where
+from trophon.equations.leaves import DENSITY, Fraction, Level, Positive, State
 from trophon.equations.system import ZERO, System
 
 NO_CEILING, STRETCHED = 1e300, 1e299  # the ceilings of an open state that is positive, and of one that is stretched
-FINEST = 1e-12  # the error allowed in a signed state near 0: less would be lost in the rounding of its rate
+FINEST = 1e-12  # of the biomass, or of 1: a smaller error in a signed state would be lost in the rounding of its rate
 
 
 class Coordinates:
@@ -87,7 +87,9 @@ def ceilings(dynamics: Dynamics, start: np.ndarray, rtol: float) -> np.ndarray:
         if type(equation.state) is State:
             size = np.abs(start[entries])
             if equation.derivative.dynamic and equation.derivative not in dynamics.system.states:
-                size[size == 0] = FINEST / rtol
+                (biomass,) = dynamics.evaluate([total(DENSITY)], dynamics.values(start))
+                finest = FINEST * np.fmax(dynamics.setting.spread(biomass, equation.state.per, WEB), 1)
+                size = np.where(size, size, finest / rtol)
             found[entries] = -size * (size < 1)
         elif not equation.is_open.equals(0):
             found[entries] = dynamics.open[entries] * (1 if isinstance(equation.state, Fraction) else NO_CEILING)

@@ -36,7 +36,7 @@ class Equilibrium:
     def __init__(self, model: Model, root: Root) -> None:
         self.model, self._root, self._space = model, root, root.face.space
         self.present, self.stable = community(model, root.x), root.spectrum.unstable == 0
-        self.eigenvalues = root.spectrum.eigenvalues * self._space.rate
+        self.eigenvalues = (root.spectrum.eigenvalues.view(float) * self._space.rate).view(complex)  # may be infinite
         self.neutral = int((np.abs(root.spectrum.eigenvalues.real) <= NEUTRAL).sum())
 
     @cached_property

@@ -7,13 +7,14 @@ steps that follow start short.
 
 import math
 
-from trophon.engine.machine.arithmetic import larger, smaller
+from trophon.engine.machine.arithmetic import WIDTH, copy, larger, load, smaller, splat, store, where
 from trophon.engine.machine.jit import compiled
-from trophon.engine.solver.frames import INSTANT, along_tangent
+from trophon.engine.solver.frames import INSTANT, along_tangent, error_weight, rates
 from trophon.engine.solver.records import STIFF, Work
 
 RESTART = 1e-6  # of the step that was cut: what follows a switch may be over in far less time than that took
 CHATTER = 3  # steps. A switch that flips again this soon is left to error control, or the run would never get on
+NOISE, UNEVEN = 10.0, 0.618034  # tolerances; and what gives each state an error of another size
 NUDGE = 1e-4  # of a step, over which a switch's slope is taken
 MOST_RADIANS = 2.5  # of any sine or cosine in a step, which could otherwise meet every period at the same point
 SEASON = 0.5  # radians in a stiff step, which could otherwise pass over a spell of instability
@@ -48,16 +49,12 @@ def is_instant(w: Work) -> bool:
 
 @compiled
 def is_cut_at_a_switch(w: Work) -> bool:
-    c, before, after = w.control, w.frame.k[0], w.frame.f_next
-    first, earliest, is_any_live = -1, 1.0, False
-    for r in range(w.moving, w.angles):
-        i = w.places[r]
-        is_any_live = is_any_live or before[i] != 0
-        if _has_flipped(w, i) and c.accepted >= w.frame.calm_from[i]:
-            share = before[i] / (before[i] - after[i])
-            first, earliest = (i, share) if share <= earliest else (first, earliest)
+    c, after = w.control, w.frame.f_next
+    first, earliest, turn = _first_flip(w)
+    if c.aimed_at < 0 and (first >= 0 or turn < 1):
+        _overlook_noise(w)
+        first, earliest, turn = _first_flip(w)
     instant = 10 * INSTANT * (w.run.t + c.h)
-    turn = _first_turn(w) if is_any_live and w.plan.switches_may_turn else 1.0
     if turn < earliest and instant < turn * c.h < c.h - instant:
         c.h, c.since_trial = c.h * turn, 0.0
         return True
@@ -72,6 +69,40 @@ def is_cut_at_a_switch(w: Work) -> bool:
     short = 1e-3 * distance if distance > 0.01 * c.uncut else 0.0
     c.h = distance - short - instant / 2 if distance > instant else 2 * instant
     return True
+
+
+@compiled
+def _first_flip(w: Work) -> tuple[int, float, float]:
+    """The switch that flips first, or -1; the share of the step at which it does; and that at which one turns back."""
+    before, after = w.frame.k[0], w.frame.f_next
+    first, earliest, is_any_live = -1, 1.0, False
+    for r in range(w.moving, w.angles):
+        i = w.places[r]
+        is_any_live = is_any_live or before[i] != 0
+        if _has_flipped(w, i) and w.control.accepted >= w.frame.calm_from[i]:
+            share = before[i] / (before[i] - after[i])
+            first, earliest = (i, share) if share <= earliest else (first, earliest)
+    return first, earliest, _first_turn(w) if is_any_live and w.plan.switches_may_turn else 1.0
+
+
+@compiled
+def _overlook_noise(w: Work) -> None:
+    """An equilibrium can lie on a switch, whose sign is then the solver's own error. That would cut every step.
+
+    Such a switch is smaller, at both ends of the step, than what an error in the states does to it. Clocks have none.
+    """
+    frame, before, after = w.frame, w.frame.k[0], w.frame.f_next
+    for i in range(0, frame.n, WIDTH):
+        scale = 1.0 / error_weight(frame, i, load(frame.y_next, i), splat(0.0))
+        store(frame.stage, i, where(load(after, i) - load(before, i), w.run.rtol * scale, 0.0))
+    copy(frame.side, frame.y_next)
+    for r in range(w.moving):
+        frame.side[w.places[r]] += (UNEVEN * r % 1 * 2 - 1) * frame.stage[w.places[r]]
+    rates(frame, frame.side, frame.k[1])
+    for r in range(w.moving, w.angles):
+        i = w.places[r]
+        if larger(abs(before[i]), abs(after[i])) < NOISE * abs(frame.k[1][i] - after[i]):
+            before[i] = 0.0
 
 
 @compiled
