@@ -29,7 +29,7 @@ docs: .venv/installed-docs
 
 # The page on R needs R and reticulate (Debian: r-base-core, r-cran-reticulate).
 examples: .venv/installed-test .venv/installed-docs
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto -m slow tests/test_manual.py
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto -m slow
 
 # The peers need gcc, gfortran and GSL (Debian: libgsl-dev).
 benchmark: .venv/installed-benchmark

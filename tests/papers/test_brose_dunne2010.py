@@ -24,6 +24,7 @@ def lake(**columns):
     return FoodWeb(list("abcdefgh"), resources, consumers, masses=MASSES, species_columns=columns or {"N": NUMBERS})
 
 
+@pytest.mark.slow
 def test_every_figure_and_claim(tmp_path):
     context = PAPER.context(tmp_path, "tiny", 2, workers=1, web=measured.balanced(lake()))
     done = carry_out(PAPER, context, list(PAPER.figures))

@@ -12,6 +12,7 @@ from trophon.papers.machinery.reproduction import carry_out, load_paper
 CONTENTS = {"kondoh2007": ("k", 11, 10), "mougi2022": ("m", 9, 12), "berec2010": ("b", 8, 6)}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CONTENTS)
 def test_every_figure_and_claim(name, tmp_path, monkeypatch):
     paper, (letter, claims, figures) = load_paper(name), CONTENTS[name]

@@ -9,6 +9,7 @@ from trophon.papers.urbani2010.curves import Stretch
 from trophon.papers.urbani2010.maps import Area, larger
 
 
+@pytest.mark.slow
 def test_every_figure_and_claim(tmp_path):
     paper = load_paper("urbani2010")
     done = carry_out(paper, paper.context(tmp_path, "tiny", 1, workers=1), list(paper.figures))

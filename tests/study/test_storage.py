@@ -108,6 +108,7 @@ def test_a_full_disk_loses_nothing(tmp_path, unbroken, monkeypatch, capsys):
     assert_same(tmp_path, unbroken)
 
 
+@pytest.mark.slow
 def test_cold_starts_share_a_cache_and_a_later_one_compiles_nothing(tmp_path):
     study, folder = write_study(tmp_path), tmp_path / "cache"
     trophon.run(study, tmp_path / "usual", report=False)
